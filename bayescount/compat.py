@@ -1,0 +1,55 @@
+"""The differences between ArviZ 0.x (with PyMC 5) and ArviZ 1.x (with PyMC 6)."""
+
+import warnings
+from collections.abc import Mapping
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+
+@cache
+def arviz() -> Any:
+    """ArviZ, imported without the 0.x series' daily notice of its coming refactor."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", FutureWarning)
+        import arviz as az
+    return az
+
+
+def is_arviz_1() -> bool:
+    return not arviz().__version__.startswith("0.")
+
+
+def container(groups: Mapping[str, Any]) -> Any:
+    """The installed ArviZ's own container, holding the given xarray Datasets."""
+    if is_arviz_1():
+        import xarray as xr
+
+        return xr.DataTree.from_dict(dict(groups))
+    return arviz().InferenceData(**groups)
+
+
+def group(idata: Any, name: str) -> Any:
+    """One group of a container, as an xarray Dataset."""
+    return idata[name].to_dataset() if is_arviz_1() else idata[name]
+
+
+def add_group(idata: Any, name: str, dataset: Any) -> None:
+    if is_arviz_1():
+        idata[name] = dataset
+    else:
+        idata.extend(container({name: dataset}), join="right")
+
+
+def ess_and_rhat(chains: np.ndarray) -> tuple[float, float]:
+    """ArviZ's bulk effective sample size and rank-normalised R-hat of a (chain, draw) array."""
+    az = arviz()
+    with np.errstate(divide="ignore", invalid="ignore"):
+        ess = float(az.ess(chains, method="bulk"))
+        # R-hat splits each chain anyway; ArviZ only insists on being handed two.
+        halves = chains if len(chains) > 1 else chains[0, : chains.size // 2 * 2].reshape(2, -1)
+        rhat = float(az.rhat(halves))
+        if np.isnan(rhat):  # folding a two-valued quantity about its median can leave a constant
+            rhat = float(az.rhat(halves, method="z_scale"))
+    return ess, rhat

@@ -1,0 +1,1 @@
+"""Series in: reading, checking and dating them."""

@@ -1,0 +1,1 @@
+"""Probability laws on plain arrays, shared by models, samplers and estimators."""

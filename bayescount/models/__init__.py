@@ -1,0 +1,1 @@
+"""Model specifications, each with its mathematics and its PyMC graph."""

@@ -1,0 +1,1 @@
+"""Results out: fits, estimates, predictions and their files."""

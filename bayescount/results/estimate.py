@@ -1,0 +1,95 @@
+"""A classical estimate."""
+
+from html import escape
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from bayescount.errors import ConvergenceWarning, EstimateWarning, warn
+from bayescount.estimators.result import PointEstimate
+from bayescount.results.prediction import Prediction, forecast
+from bayescount.results.process import Process
+from bayescount.results.seeds import generator
+
+if TYPE_CHECKING:
+    from bayescount.models.base import Model
+
+_FORECAST_PATHS = 4000
+
+
+class Estimate:
+    """Point estimates with standard errors. `rms`, `ma` and `md` describe the one-step errors."""
+
+    def __init__(self, model: "Model", process: Process, method: str, found: PointEstimate) -> None:
+        self.model = model
+        self.method = method
+        self.params = found.params
+        self.stderr = found.stderr
+        self.details = found.details
+        self.loglik = float(found.loglik)
+        self.n_params = found.n_params
+        self.n_obs = found.n_obs
+        self.aic = 2 * found.n_params - 2 * self.loglik
+        self.bic = float(np.log(found.n_obs)) * found.n_params - 2 * self.loglik
+        self.rms = float(np.sqrt(np.mean(found.errors**2)))
+        self.ma = float(np.mean(np.abs(found.errors)))
+        self.md = float(np.median(np.abs(found.errors)))
+        self.admissible = not found.inadmissible
+        self.boundary = found.boundary
+        self._process = process
+        doubts = _doubts(method.upper(), found)
+        self.notes = tuple(message for message, _ in doubts)
+        for message, category in doubts:
+            warn(message, category)
+
+    def summary(self) -> pd.DataFrame:
+        """Each estimate, its standard error, and whether it lies on a boundary."""
+        values, errors = self._process.labelled(self.params), self._process.labelled(self.stderr)
+        rows = [(float(v), float(errors.get(k, np.nan)), k in self.boundary) for k, v in values.items()]
+        index = pd.Index(list(values), name="parameter")
+        return pd.DataFrame(rows, index=index, columns=["estimate", "stderr", "boundary"])
+
+    def forecast(
+        self, horizon: int = 1, *, threshold_series: Any = None, random_seed: Any = None
+    ) -> Prediction:
+        """The plug-in forecast: it leaves out the uncertainty of the estimate."""
+        if not self.admissible:
+            warn("The estimate is inadmissible; the forecast uses the nearest valid values.", EstimateWarning)
+        draws = self._process.as_draws(self.params, _FORECAST_PATHS)
+        rng = generator(random_seed)
+        return forecast(self._process, draws, horizon, threshold_series, rng, integer=self.model._integer)
+
+    def _lines(self) -> list[str]:
+        return [
+            f"{self.model!r} by {self.method.upper()}, on {self.n_obs} values",
+            f"log-likelihood {self.loglik:.3f}, AIC {self.aic:.2f}, BIC {self.bic:.2f}",
+            f"one-step errors: RMS {self.rms:.4g}, MA {self.ma:.4g}, MD {self.md:.4g}",
+            *self.notes,
+        ]
+
+    def __repr__(self) -> str:
+        return "\n".join([*self._lines(), "", self.summary().to_string(float_format="{:.4g}".format)])
+
+    def _repr_html_(self) -> str:
+        table = self.summary().to_html(float_format="{:.4g}".format)
+        return f"<p>{'<br>'.join(map(escape, self._lines()))}</p>{table}"
+
+
+def _doubts(method: str, found: PointEstimate) -> list[tuple[str, Any]]:
+    doubts: list[tuple[str, Any]] = []
+    if found.inadmissible:
+        message = (
+            f"The {method} estimate is inadmissible, and is returned as it is: "
+            f"{'; '.join(found.inadmissible)}. Maximum likelihood and fit() stay inside the parameter space."
+        )
+        doubts.append((message, EstimateWarning))
+    if found.boundary:
+        message = (
+            f"On a boundary of the parameter space, where standard errors do not hold: "
+            f"{', '.join(found.boundary)}. fit() gives intervals that do."
+        )
+        doubts.append((message, EstimateWarning))
+    if not found.converged:
+        doubts.append((f"The {method} search did not converge. Compare it with fit().", ConvergenceWarning))
+    return doubts

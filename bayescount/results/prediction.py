@@ -1,0 +1,128 @@
+"""Forecasts and imputations: distributions over unseen values."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bayescount.data.series import Data, future_values
+from bayescount.errors import DataError, ForecastWarning, probability, warn, whole_number
+from bayescount.limits import MAX_HORIZON, check_stored_values
+from bayescount.results.process import Draws, Paths, Process, count_of
+
+_ASTRONOMICAL = 1e6  # times the largest observed value
+_MAX_PMF_CELLS = 50_000_000
+
+
+class Prediction:
+    """The distribution of future or missing values. `draws` is sample by time; each sample is a joint path."""
+
+    def __init__(self, paths: Paths, times: pd.Index, observed: pd.Series, *, integer: bool) -> None:
+        self._times = times.rename("time")
+        self._observed = observed
+        self._integer = integer
+        self._law = paths.law
+        self.draws = xr.DataArray(
+            paths.draws, dims=("sample", "time"), coords={"time": self._times}, name=observed.name
+        )
+
+    def summary(self, prob: float = 0.9) -> pd.DataFrame:
+        """Mean, median and the central `prob` interval by time; for integers also the mode."""
+        tail = (1 - probability("prob", prob)) / 2
+        levels = [0.5, tail, 1 - tail]
+        draws = self.draws.values
+        if self._law is not None:
+            values, masses = self._law
+            cumulative = masses.cumsum(axis=1)
+            median, lower, upper = (values[(cumulative >= level - 1e-12).argmax(axis=1)] for level in levels)
+            mean, mode = masses @ values, values[masses.argmax(axis=1)]
+        else:
+            # Order statistics keep integers whole, and never subtract one infinity from another.
+            median, lower, upper = np.quantile(draws, levels, axis=0, method="inverted_cdf")
+            with np.errstate(invalid="ignore", over="ignore"):
+                mean = draws.mean(axis=0)
+            mode = np.array([_mode(column) for column in draws.T]) if self._integer else None
+        columns = {"mean": mean, "median": median, "lower": lower, "upper": upper}
+        table = pd.DataFrame(columns | ({"mode": mode} if self._integer else {}), index=self._times)
+        table.attrs["interval"] = f"central {100 * prob:g}% interval"
+        return table
+
+    def pmf(self) -> pd.DataFrame:
+        """The probability of each integer (columns) at each time (rows)."""
+        if not self._integer:
+            raise DataError("pmf() is for integer series; this one is continuous. Use summary() or draws.")
+        values, masses = self._law if self._law is not None else self._frequencies()
+        return pd.DataFrame(masses, index=self._times, columns=pd.Index(values, name="value"))
+
+    def _frequencies(self) -> tuple[np.ndarray, np.ndarray]:
+        draws = self.draws.values
+        values = np.unique(draws)
+        if len(values) and (values[-1] - values[0]) * draws.shape[1] < _MAX_PMF_CELLS:
+            values = np.arange(values[0], values[-1] + 1)  # otherwise only the values that were drawn
+        check_stored_values("The pmf", draws.shape[1], len(values), "Use a shorter horizon, or summary().")
+        counts = [np.bincount(np.searchsorted(values, column), minlength=len(values)) for column in draws.T]
+        return values, np.reshape(counts, (draws.shape[1], len(values))) / len(draws)
+
+    def completed(self, count: int = 5) -> pd.DataFrame:
+        """`count` copies of the series (columns), each filled by one joint draw, for multiple imputation."""
+        total = self.draws.sizes["sample"]
+        chosen = np.arange(whole_number("count", count, 1, total)) * total // count
+        index = self._observed.index.union(self._times)
+        values = np.tile(self._observed.reindex(index).to_numpy()[:, None], count)
+        values[index.get_indexer(self._times)] = self.draws.values[chosen].T
+        return pd.DataFrame(values, index=index, columns=pd.RangeIndex(count, name="imputation"))
+
+    def plot(self, ax: Any = None) -> Any:
+        """A fan chart of a forecast, or the gaps with their bands. Returns the axes."""
+        from bayescount.reporting.predictions import plot_prediction
+
+        return plot_prediction(self, ax)
+
+    def __repr__(self) -> str:
+        return f"{self._heading()}\n{self.summary().to_string(max_rows=30, float_format='{:.4g}'.format)}"
+
+    def _repr_html_(self) -> str:
+        return f"<p>{self._heading()}</p>{self.summary().to_html(max_rows=30, float_format='{:.4g}'.format)}"
+
+    def _heading(self) -> str:
+        return f"{len(self._times)} values, with central 90% intervals"
+
+
+def _mode(column: np.ndarray) -> Any:
+    values, counts = np.unique(column, return_counts=True)
+    return values[counts.argmax()]
+
+
+def observed_series(data: Data, which: str = "series") -> pd.Series:
+    values, name = (data.y, data.name) if which == "series" else (data.z, data.threshold_name)
+    return pd.Series(values, index=data.timeline.index, name=name, copy=True)
+
+
+def forecast(
+    process: Process, draws: Draws, horizon: int, future_z: Any, rng: np.random.Generator, *, integer: bool
+) -> Prediction:
+    """The forecast that `Fit` and `Estimate` share."""
+    data = process.data
+    horizon = whole_number("horizon", horizon, 1, MAX_HORIZON)
+    check_stored_values("The forecast", count_of(draws), horizon, "Use a shorter horizon.")
+    if future_z is not None:
+        if data.z is None:
+            raise DataError("This model was fitted without a threshold_series, so its forecast takes none.")
+        future_z = future_values(future_z, data.timeline, horizon)
+    times = data.timeline.future(horizon)
+    paths = process.forecast(draws, data, horizon, future_z, rng)
+    for doubt in (*paths.doubts, *_explosions(paths.draws, data.y)):
+        warn(doubt, ForecastWarning)
+    return Prediction(paths, times, observed_series(data), integer=integer)
+
+
+def _explosions(paths: np.ndarray, y: np.ndarray) -> list[str]:
+    wild = ~(np.abs(paths) <= _ASTRONOMICAL * (np.nanmax(np.abs(y)) or 1.0))
+    if not wild.any():
+        return []
+    return [
+        f"{wild.any(axis=1).sum()} of {len(paths)} forecast paths are explosive: from step "
+        f"{wild.any(axis=0).argmax() + 1} they pass a million times the largest observed value, or overflow. "
+        "They are kept, so the mean is unreliable: read the median and the interval, or use a shorter horizon."
+    ]

@@ -1,0 +1,1 @@
+"""MCMC kernels, and the PyMC step method that runs them."""

@@ -1,0 +1,98 @@
+"""Run `pm.sample` with a model's own kernel, without compiling anything that the kernel does not need."""
+
+import logging
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import xarray as xr
+from pymc.backends.ndarray import NDArray
+
+from bayescount import compat
+from bayescount.samplers.step import TRANSFORMS, GibbsStep, transform_name
+
+
+class _FreeTrace(NDArray):
+    """Records the free variables alone, and lets one Ctrl-C stop every chain."""
+
+    def __init__(self, *args: Any, **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        self.cut_short: list[int] = []  # PyMC copies the trace for each chain; the copies share this list
+
+    def setup(self, *args: Any, **kwargs: Any) -> None:
+        self.samples: dict[str, np.ndarray] = {}
+        super().setup(*args, **kwargs)
+
+    def record(self, *args: Any, **kwargs: Any) -> None:
+        if self.cut_short:
+            raise KeyboardInterrupt
+        super().record(*args, **kwargs)
+
+    def close(self) -> None:
+        if self.draw_idx != self.draws:
+            self.cut_short.append(self.chain)
+        super().close()
+
+
+def _free_trace(model: pm.Model, first_draw: dict[str, Any]) -> _FreeTrace:
+    backwards = [TRANSFORMS[transform_name(model, variable)][1] for variable in model.free_RVs]
+    return _FreeTrace(
+        model=model,
+        vars=model.free_RVs,
+        fn=lambda *values: [back(value) for back, value in zip(backwards, values, strict=True)],
+        var_shapes={v.name: np.shape(first_draw[v.name]) for v in model.free_RVs},
+        var_dtypes={v.name: v.dtype for v in model.free_RVs},
+    )
+
+
+@contextmanager
+def _quiet_pymc() -> Iterator[None]:
+    logger = logging.getLogger("pymc")
+    level = logger.level
+    logger.setLevel(logging.ERROR)
+    try:
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "PyTensor could not link to a BLAS")  # no kernel uses it
+            warnings.filterwarnings("ignore", "More chains")
+            yield
+    finally:
+        logger.setLevel(level)
+
+
+def sample(model: pm.Model, **options: Any) -> tuple[xr.Dataset, xr.Dataset]:
+    """The posterior and the sampler's statistics. `options` go to `pm.sample`."""
+    step = GibbsStep(model=model)
+    with _quiet_pymc():
+        # One throwaway draw gives the shapes, and compiles the kernel once for all forked chains.
+        trace = _free_trace(model, dict(next(step.kernel.chain(np.random.default_rng(0), lambda: True))))
+        try:
+            idata = pm.sample(
+                model=model,
+                step=step,
+                trace=trace,
+                compute_convergence_checks=False,
+                blas_cores=None,
+                **options,
+            )
+        except ValueError as error:
+            if "Not enough samples" in str(error):  # PyMC's answer to Ctrl-C during warm-up
+                raise KeyboardInterrupt from None
+            raise
+    if trace.cut_short:
+        raise KeyboardInterrupt
+    posterior = compat.group(idata, "posterior")
+    stats = compat.group(idata, "sample_stats") if step.kernel.stats else xr.Dataset()
+    return _with_deterministics(posterior, model, step), stats
+
+
+def _with_deterministics(posterior: xr.Dataset, model: pm.Model, step: GibbsStep) -> xr.Dataset:
+    chains, draws = posterior.sizes["chain"], posterior.sizes["draw"]
+    stacked = {str(k): v.values.reshape(chains * draws, *v.shape[2:]) for k, v in posterior.items()}
+    for name, values in step.kernel.derived(stacked).items():
+        dims = model.named_vars_to_dims.get(name, ())
+        posterior = posterior.assign_coords({dim: np.array(model.coords[dim]) for dim in dims})
+        posterior[name] = (("chain", "draw", *dims), values.reshape(chains, draws, *values.shape[1:]))
+    return posterior

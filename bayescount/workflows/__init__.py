@@ -1,0 +1,1 @@
+"""Analyses that span several fits."""

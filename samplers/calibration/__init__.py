@@ -1,0 +1,1 @@
+"""The cases of `calibrate.py`, one module for each family of models."""
