@@ -1,0 +1,119 @@
+"""Lists, arrays, frames and DataArrays, unwrapped to one float Series with an index of times."""
+
+import os
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
+from itertools import islice
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayescount.data import dates
+from bayescount.data.cells import Column
+from bayescount.data.regular import check_length
+from bayescount.data.timeline import Timeline
+from bayescount.data.wording import listed, quoted
+from bayescount.errors import DataError, DataWarning, warn
+from bayescount.limits import MAX_LENGTH
+
+_LARGEST = 1e100  # sums of squares of larger values overflow
+
+
+def unwrap(given: Any, role: str) -> tuple[pd.Series, bool]:
+    """A float64 copy of `given`, named, with NaN at gaps; and whether it came with an index of its own."""
+    if isinstance(given, str | bytes | os.PathLike):
+        raise DataError(f"{role} must be a series of numbers, not text. To read a file, use bc.read_series.")
+    if hasattr(given, "dims") and hasattr(given, "to_series"):  # xarray, without importing it
+        given = given.squeeze() if given.ndim > 1 else given
+        given = given.to_series() if given.ndim == 1 and given.dims[0] in given.coords else given.to_numpy()
+    if isinstance(given, pd.DataFrame):
+        if given.shape[1] != 1:
+            columns = listed([quoted(str(column)) for column in given.columns], 10)
+            raise DataError(f"{role} must be one series; this frame has the columns {columns}. Select one.")
+        given = given.iloc[:, 0]
+    indexed = isinstance(given, pd.Series | Mapping)
+    series = pd.Series(given) if indexed else pd.Series(_flat(given, role))
+    check_length(len(series), role)
+    name = role if series.name is None else str(series.name)
+    if series.empty:
+        raise DataError(f"{name} is empty. Pass a series with values.")
+    index = _times(series.index, name)
+    return pd.Series(_floats(series, Timeline(index), name), index=index, name=name), indexed
+
+
+def _flat(given: Any, role: str) -> np.ndarray:
+    if isinstance(given, Iterator):
+        given = list(islice(given, MAX_LENGTH + 1))
+    if isinstance(given, list | tuple | range):
+        check_length(len(given), role)
+        given = np.array([None if value is np.ma.masked else value for value in given], dtype=object)
+    array = np.asanyarray(given)
+    if array.ndim == 0 or array.size != max(array.shape) and array.size:
+        got = f"an array of shape {array.shape}" if array.ndim else f"{given!r:.60}"
+        raise DataError(f"{role} must be one series: a list, a 1-D array or a pandas Series. Got {got}.")
+    check_length(array.size, role)
+    if np.ma.is_masked(array):
+        array = np.where(np.ma.getmaskarray(array), None, np.asarray(array).astype(object))  # type: ignore[call-overload]
+    return np.asarray(array, dtype=array.dtype.newbyteorder("=")).ravel()
+
+
+def _floats(series: pd.Series, timeline: Timeline, name: str) -> np.ndarray:
+    if series.dtype.kind in "biuf":
+        values = series.to_numpy(dtype=float, na_value=np.nan, copy=True)
+    else:
+        values = np.full(len(series), np.nan)
+        for position, (value, absent) in enumerate(zip(series, series.isna(), strict=True)):
+            try:
+                values[position] = np.nan if absent else float(value)
+            except (TypeError, ValueError, OverflowError):
+                raise DataError(
+                    f"{name} has {quoted(str(value))} at {timeline.place(position)}, which is not a real "
+                    "number. Correct it, or write NaN for a missing value."
+                ) from None
+    if (wild := np.abs(values) > _LARGEST).any():
+        position = int(wild.argmax())
+        raise DataError(
+            f"{name} has {values[position]:g} at {timeline.place(position)}. Even TAR, which fits any real "
+            f"values, needs them finite and under {_LARGEST:g}. Correct it, or write NaN for a missing value."
+        )
+    return values
+
+
+def _times(index: pd.Index, name: str) -> pd.Index:
+    """`index` as dates, periods, durations or numbers. Labels that are none of these become positions."""
+    if isinstance(index, pd.CategoricalIndex):
+        index = pd.Index(index.to_numpy(), name=index.name)
+    if index.dtype == object and index.nlevels == 1:
+        index = index.infer_objects()
+    if isinstance(index, pd.DatetimeIndex | pd.PeriodIndex | pd.TimedeltaIndex | pd.RangeIndex):
+        return index.copy()
+    if index.dtype.kind in "iuf":
+        whole = index.dtype.kind != "f" and not index.hasnans
+        return pd.Index(index.to_numpy(dtype=np.int64) if whole else index.astype(float), name=index.name)
+    if index.dtype.kind == "M":  # backed by Arrow
+        return pd.DatetimeIndex(list(index), name=index.name)
+    levels = [
+        Column(
+            str(level), [str(label) for label in index.get_level_values(at)], range(len(index)), "position"
+        )
+        for at, level in enumerate(index.names)
+    ]
+    if len(levels) == 1 and dates.holds_dates(levels[0].cells):
+        try:
+            return dates.parse_dates(levels[0]).rename(index.name)
+        except dates.AmbiguousDates:
+            raise DataError(
+                f"The index of {name} is text such as {quoted(levels[0].cells[-1])}, which could be day first "
+                "or month first. Convert it with pd.to_datetime(index, dayfirst=True), or dayfirst=False."
+            ) from None
+    parts = {dates.part_named(level.name): level for level in levels}
+    if "year" in parts and None not in parts and len(parts) == len(levels):
+        return dates.from_parts(parts)
+    with suppress(ValueError):
+        if len(levels) == 1:
+            return pd.Index([int(cell) for cell in levels[0].cells], name=index.name)
+    warn(
+        f"The index of {name} holds no times, so its values are numbered from 0 in their order.", DataWarning
+    )
+    return pd.RangeIndex(len(index))

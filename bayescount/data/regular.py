@@ -1,0 +1,124 @@
+"""Put values in time order on a regular grid, and say what that changed."""
+
+import numpy as np
+import pandas as pd
+
+from bayescount.data import spacing
+from bayescount.data.wording import AS_CONSECUTIVE, counted, listed, option, written
+from bayescount.errors import DataError, DataWarning, warn
+from bayescount.limits import MAX_LENGTH
+
+_LONGEST_HOLIDAY = 6  # working days: some markets close for a week and a day at the lunar new year
+_CALENDAR_UNITS = {
+    "D": ("day", 1),
+    "W": ("week", 7),
+    "M": ("month", 30.4),
+    "Q": ("quarter", 91.3),
+    "Y": ("year", 365),
+}
+
+
+def check_length(count: int, name: str) -> None:
+    if count > MAX_LENGTH:
+        raise DataError(
+            f"{name} has more than {MAX_LENGTH:,} time points, which is the limit. "
+            "Use a part of it, or add it up to a longer step."
+        )
+
+
+def refuse_repeats(index: pd.Index, name: str) -> None:
+    if index.hasnans:
+        raise DataError(f"{name} has no time at position {index.isna().argmax()}. Give it one, or drop it.")
+    if index.has_duplicates:
+        repeats = [written(time) for time in index[index.duplicated()].unique()[:1000]]
+        raise DataError(
+            f"{name} has more than one value for {listed(repeats)}. Keep one value for each time, or add "
+            f"them up; if several series are stacked, select one. {AS_CONSECUTIVE}"
+        )
+
+
+def regular(frame: pd.DataFrame, name: str, skipped: str | None = None) -> pd.DataFrame:
+    """`frame` sorted by time, with a row of NaN for each skipped time.
+
+    `skipped` says what absent days are: "missing" values, or days when the source was "closed".
+    """
+    refuse_repeats(frame.index, name)
+    if not frame.index.is_monotonic_increasing:
+        if not frame.index.is_monotonic_decreasing:
+            late = frame.index[1:][frame.index[1:] < frame.index[:-1]][0]
+            warn(f"{name} was sorted by time: {written(late)} came after a later time.", DataWarning)
+        frame = frame.sort_index()
+    index = frame.index
+    if isinstance(index, pd.RangeIndex) or (isinstance(index, pd.DatetimeIndex) and index.freq is not None):
+        return frame
+    spacing.refuse_runaway(index, name)
+    if isinstance(index, pd.DatetimeIndex):
+        index, grid = _dates_and_grid(index, name, skipped)
+    elif (grid := spacing.number_grid(index)) is None:
+        raise spacing.uneven(index, name)
+    check_length(len(grid), name)
+    if len(grid) == len(index):
+        return frame.set_axis(grid.rename(index.name) if isinstance(index, pd.DatetimeIndex) else index)
+    absent = [written(time) for time in grid[~grid.isin(index)]]
+    message = f"{name} skips {counted(len(absent), 'time point')}, now missing values: {listed(absent)}."
+    if isinstance(grid, pd.DatetimeIndex) and grid.freq == pd.offsets.BusinessDay() and skipped is None:
+        message += f" If they are holidays, read the file with {option('skipped', 'closed')}."
+    warn(message, DataWarning)
+    return frame.set_axis(index).reindex(grid.rename(index.name))
+
+
+def _dates_and_grid(dates: pd.DatetimeIndex, name: str, skipped: str | None) -> tuple[pd.Index, pd.Index]:
+    found = spacing.date_grid(dates)
+    if found is None:
+        moved, unit = _snapped(dates)
+        if moved is None or (found := spacing.date_grid(moved)) is None:
+            raise spacing.uneven(dates, name)
+        warn(
+            f"The times of {name} are not evenly spaced, but no {unit} has two. "
+            f"Each value is now dated at the start of its {unit}.",
+            DataWarning,
+        )
+        dates = moved
+    grid, step = found
+    if len(grid) > len(dates) and skipped != "missing":
+        grid = _without_holidays(dates, grid, step, name, certain=skipped == "closed")
+    return dates, grid
+
+
+def _snapped(dates: pd.DatetimeIndex) -> tuple[pd.DatetimeIndex | None, str]:
+    """Readings taken about once a day, week, month, quarter or year, moved to the start of it."""
+    wall = spacing.wall_clock(dates)
+    days = (wall[1:] - wall[:-1]).median() / spacing.DAY
+    for code, (unit, length) in _CALENDAR_UNITS.items():
+        if abs(days / length - 1) < 0.15 and (periods := wall.to_period(code)).is_unique:
+            return pd.DatetimeIndex(periods.to_timestamp().to_numpy(), name=dates.name), unit
+    return None, ""
+
+
+def _without_holidays(
+    dates: pd.DatetimeIndex, grid: pd.DatetimeIndex, step: pd.DateOffset, name: str, *, certain: bool
+) -> pd.DatetimeIndex:
+    """A market has no return on a holiday, so there is nothing to impute: Tuesday follows Friday."""
+    working = isinstance(step, pd.offsets.BusinessDay)
+    if certain and not (working or step == pd.offsets.Day()):
+        raise DataError(f"{option('skipped', 'closed')} is for daily series. {AS_CONSECUTIVE}")
+    closed = ~grid.isin(dates)
+    if not certain:
+        day = grid.month * 100 + grid.day
+        keeps_holidays = closed[day.isin([101, 1225])].any() and closed[day == 101].all()
+        if not (working and keeps_holidays and closed.mean() < 0.15):
+            return grid
+        run = np.cumsum(~closed)
+        closed &= np.bincount(run, weights=closed)[run] <= _LONGEST_HOLIDAY
+        if not closed.any():
+            return grid
+        warn(
+            f"{name} looks like trading days, so its {counted(closed.sum(), 'absent weekday')} "
+            f"({listed([written(time) for time in grid[closed]])}) are taken as holidays, not as missing "
+            f"values. To impute them, pass the series' .asfreq('B'), or read the file with "
+            f"{option('skipped', 'missing')}.",
+            DataWarning,
+        )
+    weekmask = np.isin(np.arange(7), spacing.weekdays(grid)).astype(int).tolist()
+    calendar = pd.offsets.CustomBusinessDay(weekmask=weekmask, holidays=list(grid[closed].date))
+    return pd.DatetimeIndex(grid[~closed], freq=calendar)
