@@ -1,13 +1,15 @@
-"""The text of one column, and how a cell is cleaned before it is read."""
+"""The text of a row or a column, and how a cell is cleaned before it is read."""
 
 import re
 import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from bayescount.data.wording import quoted
 from bayescount.errors import DataError
 
+SAMPLE_ROWS = 200  # the layout of a file is judged from this many
 MISSING = frozenset(
     ["", "na", "n/a", "n.a.", "n.a", "#n/a", "#na", "<na>", "nan", "-nan", "null", "none", "missing", "\\n"]
     + ["nd", "n/d", "n.d.", "s/d", "no data", "not available", "#nv", "#n/d", "k.a."]
@@ -16,6 +18,19 @@ MISSING = frozenset(
 _SIGNS = str.maketrans(
     dict.fromkeys("\u2212\u2010\u2011\u2013\u2014", "-") | dict.fromkeys("\u200b\u200e\u200f\ufeff")
 )
+
+
+class Row(NamedTuple):
+    number: int  # from 1, as an editor or a spreadsheet shows it
+    cells: list[str]
+
+    def cell(self, at: int) -> str:
+        return self.cells[at] if at < len(self.cells) else ""
+
+    @property
+    def width(self) -> int:
+        """Up to the last filled cell."""
+        return next((at for at in range(len(self.cells), 0, -1) if self.cells[at - 1]), 0)
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,135 @@
+"""Numbers as people write them. A whole column is read one way, never cell by cell."""
+
+import re
+from collections.abc import Collection, Iterable, Sequence
+
+import numpy as np
+
+from bayescount.data.cells import MISSING, Column, cleaned
+from bayescount.data.wording import counted, option, quoted
+from bayescount.errors import DataError, DataWarning, warn
+
+_OTHER = {".": ",", ",": "."}
+_FORMS = {
+    mark: re.compile(
+        rf"[-+]?(?=[.,]?\d)(\d*|[1-9]\d{{0,2}}([{other} '’]\d{{3}})+|[1-9]\d?({other}\d\d)+{other}\d{{3}})"
+        rf"({re.escape(mark)}\d*)?(e[-+]?\d+)?"
+    )
+    for mark, other in ((".", ","), (",", r"\."))
+}
+_UNIT = re.compile(r"^[$€£¥] ?| ?[$€£¥%]$")
+_SENTINELS = (-99, -99.9, -99.99, -999, -999.9, -999.99, -9999, -99999, 999.9, 9999, 9999.9, 99999)
+
+
+def _bare(cell: str) -> str:
+    text = cleaned(cell)
+    if text.startswith("(") and text.endswith(")"):  # an accountant's minus
+        return "-" + _UNIT.sub("", text[1:-1])
+    return "-" + _UNIT.sub("", text[1:]) if text.startswith("-") else _UNIT.sub("", text)
+
+
+def _value(text: str, mark: str) -> float | None:
+    if not _FORMS[mark].fullmatch(text):
+        return None
+    return float(re.sub(f"[{_OTHER[mark]} '’]", "", text).replace(mark, "."))
+
+
+def is_number(cell: str) -> bool:
+    text = _bare(cell)
+    return any(form.fullmatch(text) for form in _FORMS.values())
+
+
+def _marks_shown(texts: Iterable[str]) -> list[str]:
+    """The decimal mark of each number that can be read one way only."""
+    readable = ([mark for mark, form in _FORMS.items() if form.fullmatch(text)] for text in texts)
+    return [marks[0] for marks in readable if len(marks) == 1]
+
+
+def _decimal_mark(column: Column, texts: Sequence[str], separator: str | None, context: Iterable[str]) -> str:
+    marked = [at for at, text in enumerate(texts) if ("." in text or "," in text) and is_number(text)]
+    if not marked:
+        return "."
+    if shown := _marks_shown(texts[at] for at in marked):
+        return max(".,", key=shown.count)
+    if len(elsewhere := set(_marks_shown(map(_bare, context)))) == 1:
+        return elsewhere.pop()
+    # Every marked number is like 1,234 or 1.234.
+    at, small = marked[0], [int(text) for text in texts if re.fullmatch(r"\d{1,3}", text)]
+    mark = "," if "," in texts[at] else "."
+    if mark == "." and (separator == "," or (separator != ";" and not any(small))):
+        return "."
+    if mark == "," and separator == "," and small and np.median(small) >= 100:
+        warn(
+            f"{column.where(at)}. Beside values in the hundreds, it is read as {_value(texts[at], '.'):g}. "
+            f"For a decimal comma, pass {option('decimal', ',')}.",
+            DataWarning,
+        )
+        return "."
+    raise column.error(
+        at,
+        f"which is ambiguous: {mark!r} could mark thousands or decimals. Pass {option('decimal', '.')} for "
+        f"{_value(texts[at], '.'):g}, or {option('decimal', ',')} for {_value(texts[at], ','):g}.",
+    )
+
+
+def parse_numbers(
+    column: Column,
+    decimal: str | None = None,
+    missing: Collection[str] = (),
+    separator: str | None = None,
+    context: Iterable[str] = (),
+) -> np.ndarray:
+    """Floats, NaN at gaps. `context` holds the file's other cells, which may show its decimal mark."""
+    absent = MISSING | {cleaned(word) for word in missing}
+    texts = ["" if cleaned(cell) in absent else _bare(cell) for cell in column.cells]
+    mark = decimal or _decimal_mark(column, texts, separator, context)
+    values = np.full(len(texts), np.nan)
+    for at, text in enumerate(texts):
+        if cleaned(column.cells[at]) not in absent:
+            value = _value(text, mark)
+            if value is None or np.isinf(value):
+                raise _not_a_number(column, at, mark)
+            values[at] = value
+    values[np.isin(values, [_value(cleaned(word), ".") or np.nan for word in missing])] = np.nan
+    _check_units(column, np.flatnonzero(~np.isnan(values)))
+    _warn_of_sentinels(column, values)
+    return values
+
+
+def _not_a_number(column: Column, at: int, mark: str) -> DataError:
+    cell = column.cells[at]
+    if cell.startswith("="):
+        return column.error(
+            at, "a formula with no stored result. Open the file in a spreadsheet and save it."
+        )
+    if _value(_bare(cell), mark) is None and is_number(cell):
+        return column.error(at, f"but its decimal mark is {mark!r}. Write all its numbers the same way.")
+    return column.error(
+        at,
+        "which is not a finite number. Correct it; or, if it stands for a missing value, empty the cell or "
+        f"pass {option('missing', 'WORD')}.",
+    )
+
+
+def _check_units(column: Column, present: np.ndarray) -> None:
+    units = [re.sub(r"[^$€£¥%]", "", column.cells[at]) for at in present]
+    for at, unit in zip(present, units, strict=True):
+        if unit != units[0]:
+            first = quoted(column.cells[present[0]])
+            raise column.error(at, f"but {first} above it. Write all its numbers in the same unit.")
+    if units and units[0]:
+        warn(f"{column.where(present[0])}. Its numbers are read without the {units[0]} sign.", DataWarning)
+
+
+def _warn_of_sentinels(column: Column, values: np.ndarray) -> None:
+    suspect = np.isin(values, _SENTINELS)
+    others = values[~suspect & ~np.isnan(values)]
+    if suspect.any() and others.size:
+        suspect &= np.abs(values - np.median(others)) > 2 * np.ptp(others)
+    if suspect.any():
+        at = int(suspect.argmax())
+        warn(
+            f"{column.where(at)} ({counted(suspect.sum(), 'such value')} in all), far from its other values. "
+            f"It is kept. If it is a code for a missing value, pass {option('missing', f'{values[at]:g}')}.",
+            DataWarning,
+        )
