@@ -1,0 +1,1 @@
+"""Is the model right? Residual and predictive checks of a fit."""

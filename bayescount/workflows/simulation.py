@@ -1,0 +1,151 @@
+"""Bias, mean squared error and interval coverage of estimators, by simulation."""
+
+from collections.abc import Mapping, Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtri
+
+from bayescount.checks.display import Displayed
+from bayescount.data.series import Data, as_data
+from bayescount.errors import DataError, EstimateWarning, probability, warn, whole_number
+from bayescount.models.base import Model
+from bayescount.results.seeds import as_seed
+from bayescount.workflows.arguments import BAYES, check_model, method_name
+from bayescount.workflows.executor import relay_doubts, run_all, sampling_options, task_seed
+
+
+class SimulationStudy(Displayed):
+    """`estimates` has a row for each method, replication and parameter; `failures`, for each failed fit."""
+
+    def __init__(
+        self,
+        title: str,
+        estimates: pd.DataFrame,
+        failures: pd.DataFrame,
+        prob: float,
+        warnings: tuple[str, ...],
+    ) -> None:
+        self.estimates = estimates
+        self.failures = failures
+        self.prob = prob
+        self.warnings = warnings
+        self._title = title
+
+    def summary(self) -> pd.DataFrame:
+        """By method and parameter. `bias_se` and `mse_se` are Monte Carlo errors.
+
+        Inadmissible estimates are kept. `coverage` is over the `intervals` replications that gave one.
+        """
+        rows = self.estimates
+        error = rows["estimate"] - rows["truth"]
+        covered = (
+            rows["truth"].between(rows["lower"], rows["upper"]).astype(float).where(rows["lower"].notna())
+        )
+        parts = rows.assign(error=error, square=error**2, covered=covered, outside=~rows["admissible"])
+        table = parts.groupby(["method", "parameter"], sort=False).agg(
+            truth=("truth", "first"),
+            mean=("estimate", "mean"),
+            sd=("estimate", "std"),
+            bias=("error", "mean"),
+            bias_se=("error", "sem"),
+            mse=("square", "mean"),
+            mse_se=("square", "sem"),
+            coverage=("covered", "mean"),
+            inadmissible=("outside", "mean"),
+            intervals=("covered", "count"),
+            n=("estimate", "count"),
+        )
+        table.attrs["interval"] = f"central {100 * self.prob:g}% interval"
+        return table
+
+    def _blocks(self) -> list[str | pd.DataFrame]:
+        return [self._title, self.summary(), *(f"Warning: {doubt}" for doubt in self.warnings)]
+
+
+def simulation_study(
+    model: Model,
+    params: Mapping[str, Any],
+    n: int,
+    *,
+    methods: str | Sequence[str] | None = None,
+    replications: int = 100,
+    threshold_series: Any = None,
+    prob: float = 0.9,
+    random_seed: Any = None,
+    executor: Any = None,
+    progressbar: bool = True,
+    **sampling: Any,
+) -> SimulationStudy:
+    """Simulate `replications` series of length `n` at `params`, and estimate each by every method.
+
+    `methods` are among `model.methods` (the default is all of them) and "bayes", the posterior mean
+    with its central interval. A classical interval is the estimate ± z standard errors.
+    """
+    check_model(model)
+    asked = model.methods if methods is None else [methods] if isinstance(methods, str) else methods
+    names = list(dict.fromkeys(method_name(model, method) for method in asked))
+    if not names:
+        raise DataError(f"methods is empty. Choose among {', '.join((BAYES, *model.methods))}.")
+    prob, seed, options = probability("prob", prob), as_seed(random_seed), sampling_options(sampling)
+    count = whole_number("replications", replications, 1)
+    model.simulate(n, params, threshold_series=threshold_series, random_seed=seed)  # refuses bad params now
+    cases = [(method, replication) for method in names for replication in range(count)]
+    tasks = [
+        partial(_replicate, model, params, n, threshold_series, method, prob, task_seed(seed, at), options)
+        for method, at in cases
+    ]
+    outcomes = run_all(tasks, executor, "Simulation study" if progressbar else None, strict=False)
+    rows, failed = [], []
+    for (method, at), outcome in zip(cases, outcomes, strict=True):
+        if outcome.error is not None:
+            failed.append((method, at, outcome.failure))
+        rows += [{"method": method, "replication": at} | row for row in outcome.value or ()]
+    if len(failed) == len(cases):
+        outcomes[0].result()
+    doubts = relay_doubts(outcomes, "fits")
+    if failed:
+        doubts += (f"{len(failed)} of {len(cases)} fits failed and are left out. The first: {failed[0][2]}",)
+        warn(doubts[-1], EstimateWarning)
+    failures = pd.DataFrame(failed, columns=["method", "replication", "error"])
+    title = f"{model!r}: {count} series of {n} values, with {100 * prob:g}% intervals"
+    return SimulationStudy(title, pd.DataFrame(rows), failures, prob, doubts)
+
+
+def _replicate(
+    model: Model,
+    params: Mapping[str, Any],
+    n: int,
+    z: Any,
+    method: str,
+    prob: float,
+    seed: int,
+    options: dict[str, int],
+) -> list[dict[str, Any]]:
+    """Every method sees the same series in a replication, so their differences are paired."""
+    data = as_data(model.simulate(n, params, threshold_series=z, random_seed=seed), z)
+    if method == BAYES:
+        fit = model._fit(data, random_seed=task_seed(seed, "fit"), **options)
+        found = fit.summary(prob).rename(columns={"mean": "estimate"}).assign(admissible=True)
+    else:
+        estimate = model._estimate(model._bind(data), method)
+        found = estimate.summary()
+        margin = ndtri((1 + prob) / 2) * found["stderr"]
+        found = found.assign(
+            lower=found["estimate"] - margin, upper=found["estimate"] + margin, admissible=estimate.admissible
+        )
+    found = found[["estimate", "lower", "upper", "admissible"]]
+    return [
+        {"parameter": label, "truth": value} | found.loc[label].to_dict()
+        for label, value in _truth(model, data, params).items()
+        if label in found.index
+    ]
+
+
+def _truth(model: Model, data: Data, params: Mapping[str, Any]) -> dict[str, float]:
+    """The true values under the labels of a summary."""
+    process = model._bind(data)
+    values = {label: float(draws[0]) for label, draws in process.scalars(process.as_draws(params, 1)).items()}
+    return {k: value for k, value in values.items() if np.isfinite(value) and k.partition("[")[0] in params}
