@@ -1,0 +1,192 @@
+"""`LatentSETAR` bound to one series."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from bayescount.data.series import Data
+from bayescount.errors import DataError
+from bayescount.estimators.latent.problem import Problem
+from bayescount.estimators.result import PointEstimate
+from bayescount.laws.latent import filtering
+from bayescount.laws.latent.dynamics import LARGEST_MEAN, advance, draw_counts, stationary_log_means
+from bayescount.laws.latent.parameters import Parameters
+from bayescount.laws.latent.priors import constrained_draws
+from bayescount.laws.latent.table import DELAY, DISPERSION, UPPER, to_natural
+from bayescount.models.latent.arguments import (
+    Scale,
+    checked_table,
+    default_priors,
+    natural_vector,
+    prior_rows,
+)
+from bayescount.models.latent.findings import describe, doubts
+from bayescount.priors import Prior
+from bayescount.results.process import Draws, OneStep, Paths, Process, count_of, thinned
+from bayescount.results.structure import Structure
+from bayescount.samplers.latent.kernel import SETTLING, LatentKernel, make_series
+
+MAX_COUNT = 10**11  # past it, rounding error shows in a count's log probability
+_COUNTS_PER_PARAMETER = 3
+_LONG_PATH = 20_000  # latent values, past which the chain keeps one sweep in `_THINNING`
+_THINNING = 4
+
+
+class LatentProcess(Process):
+    def __init__(self, data: Data, parameters: Parameters, priors: Mapping[str, Prior]) -> None:
+        super().__init__(data)
+        _check_size(data)
+        self.scored = np.flatnonzero(~np.isnan(data.y))
+        counts = data.y[self.scored]
+        self.scale = Scale.of(data.y) if len(counts) > 1 and counts.any() else Scale(0.0, 1.0, 1.0)
+        # The default prior is on the level at the data's centre; a user's is on the intercept itself.
+        centre = 0.0 if "intercept" in priors else self.scale.centre
+        self.parameters = Parameters(parameters.layout._replace(centre=centre))
+        self.layout = self.parameters.layout
+        self.own_level = "intercept" in priors
+        self.priors = default_priors(self.scale, parameters.components) | dict(priors)
+        self.prior = prior_rows(parameters, self.priors)
+        axes = parameters.axes()
+        self.dims = {name: (axes[name][0],) if name in axes else () for name in parameters.places}
+        self.coords = dict(axes.values())
+        self.lead = self.layout.span + SETTLING
+        self.sweeps = _THINNING if len(data.y) * parameters.components > _LONG_PATH else 1
+        vars(self).update(
+            default_draws=Process.default_draws // self.sweeps,
+            default_tune=Process.default_tune // self.sweeps,
+        )
+
+    def _check_enough(self, *, bayesian: bool) -> None:
+        """`loglik` scores any series; learning the parameters takes more."""
+        size, name = self.layout.weights_at + self.parameters.components - 1, self.data.name
+        if len(self.scored) < (needed := _COUNTS_PER_PARAMETER * size) and not (bayesian and self.own_level):
+            raise DataError(
+                f"This LatentSETAR has {size} parameters and needs at least {needed} observed counts; {name} "
+                f"has {len(self.scored)}. Use fewer regimes, a lower order, or a longer series."
+            )
+        if not self.data.y[self.scored].any() and not (bayesian and self.own_level):
+            raise DataError(
+                f"Every value of {name} is 0, so its log mean has no level to estimate. "
+                "Sum it over longer periods, or give fit() a prior on the intercept."
+            )
+
+    def kernel(self) -> LatentKernel:
+        spread = self.scale.spread * np.sqrt(self.parameters.components)
+        series = make_series(self.data.y, self.layout.span, self.scale.centre, float(spread))
+        return LatentKernel(self.parameters, self.prior, series, self.sweeps)
+
+    def graph(self) -> Any:
+        self._check_enough(bayesian=True)
+        from bayescount.models.latent.graph import build
+
+        return build(self.kernel(), self.priors)
+
+    def width(self) -> int:
+        return super().width() + (self.lead + len(self.data.y)) * self.parameters.components
+
+    def estimate(self, method: str, **options: Any) -> PointEstimate:
+        from bayescount.estimators.latent.ml import maximum_likelihood
+        from bayescount.estimators.latent.qml import quasi_maximum_likelihood
+
+        if unknown := set(options) - ({"offset"} if method == "qml" else set()):
+            raise DataError(f"estimate(y, {method!r}) does not take {', '.join(sorted(unknown))}.")
+        self._check_enough(bayesian=False)
+        parameters = Parameters(self.layout._replace(centre=self.scale.centre))
+        labels = self.labelled(
+            parameters.named(np.arange(self.layout.weights_at + 2 * parameters.components))
+        )
+        problem = Problem(self.data.y, parameters, self.scale.spread, {int(i): k for k, i in labels.items()})
+        return (quasi_maximum_likelihood if method == "qml" else maximum_likelihood)(problem, **options)
+
+    def loglik(self, params: Mapping[str, Any]) -> float:
+        return filtering.log_likelihood(checked_table(self.parameters, params), self.data.y)
+
+    def as_draws(self, params: Mapping[str, Any], count: int) -> Draws:
+        natural = self.parameters.stabilised(natural_vector(self.parameters, params), self.scale.centre)
+        return self.parameters.named(np.tile(natural, (count, 1)))
+
+    def prior_draws(self, count: int, rng: np.random.Generator) -> Draws:
+        drawn = constrained_draws(self.layout, self.prior, count, rng)
+        return self.parameters.named(np.array([to_natural(self.layout, free) for free in drawn]))
+
+    def log_likelihood(self, draws: Draws, rng: np.random.Generator) -> np.ndarray:
+        return filtering.pointwise(self.parameters.tables(draws), self.data.y, rng)
+
+    def one_step(self, draws: Draws, rng: np.random.Generator) -> OneStep:
+        y = self.data.y[self.scored]
+        samples = int(np.clip(4e6 / len(self.data.y), 200, 8000))
+        tables = self.parameters.tables(thinned(draws, samples // 20))
+        totals = np.zeros((4, len(y)))
+        for table, means in filtering.predicted_means(tables, self.data.y, samples, rng):
+            dispersion, means = table[0, 0, DISPERSION], means[self.scored].T
+            cdfs = [_count_cdf(value, means, dispersion) for value in (y, y - 1)]
+            totals += np.mean([means, means + means**2 * (1 + 1 / dispersion), *cdfs], axis=1) / len(tables)
+        return OneStep(totals[0], totals[1] - totals[0] ** 2, totals[2], totals[3])
+
+    def replicate(self, draws: Draws, rng: np.random.Generator) -> np.ndarray:
+        tables = self.parameters.tables(draws)
+        return draw_counts(tables, stationary_log_means(tables, len(self.data.y), rng), rng)
+
+    def forecast(
+        self, draws: Draws, history: Data, horizon: int, future_z: np.ndarray | None, rng: np.random.Generator
+    ) -> Paths:
+        tables = self.parameters.tables(draws)
+        if "latent" in draws and len(history.y) == len(self.data.y):
+            states = draws["latent"][:, -self.layout.span :].reshape(len(tables), -1)
+        else:
+            _check_size(history)
+            states = filtering.last_states(tables, history.y, rng)
+        log_means = np.array(
+            [advance(t, s.copy(), horizon, rng) for t, s in zip(tables, states, strict=True)]
+        )
+        capped = (~(log_means < np.log(LARGEST_MEAN))).any(axis=1).sum()
+        notes = (f"The means of {capped} explosive paths are held at {LARGEST_MEAN:g}.",) if capped else ()
+        return Paths(draw_counts(tables, log_means, rng), doubts=notes)
+
+    def _log_means(self, draws: Draws, times: np.ndarray | slice) -> np.ndarray:
+        weights = draws.get("weights", np.ones((count_of(draws), 1)))
+        return np.einsum("stk,sk->st", draws["latent"][:, self.lead :][:, times], weights)
+
+    def impute(self, draws: Draws, which: str, rng: np.random.Generator) -> Paths:
+        log_means = self._log_means(draws, np.isnan(self.data.y))
+        return Paths(draw_counts(self.parameters.tables(draws), log_means, rng))
+
+    def mean_path(self, draws: Draws, rng: np.random.Generator) -> np.ndarray:
+        log_means = self._log_means(draws, slice(None))
+        return np.exp(log_means, out=log_means)
+
+    def regime_probabilities(
+        self, draws: Draws, rng: np.random.Generator, component: int | None = None
+    ) -> np.ndarray:
+        """Of one component; by default the first that has the most regimes."""
+        k = int(self.parameters.regimes.argmax()) if component is None else component
+        delay = self.layout.forms[k, DELAY]
+        delayed = draws["latent"][:, self.lead - delay : -delay, k]
+        uppers = self.parameters.tables(draws)[:, k, : self.parameters.regimes[k], UPPER]
+        below = np.array([(delayed <= upper[:, None]).mean(axis=0) for upper in uppers.T])
+        return np.diff(below, axis=0, prepend=0).T
+
+    def structure(self, draws: Draws) -> Structure:
+        shares = pd.Series(self.regime_probabilities(draws, np.random.default_rng(0)).mean(axis=0))
+        return describe(self.parameters, draws, shares)
+
+    def doubts(self, draws: Draws) -> list[str]:
+        return doubts(self.data.y[self.scored], self.data.name)
+
+
+def _count_cdf(counts: np.ndarray, means: np.ndarray, dispersion: float) -> np.ndarray:
+    above = np.maximum(counts, 0) + 1
+    if np.isinf(dispersion):
+        return np.where(counts < 0, 0.0, special.gammaincc(above, means))
+    return np.where(counts < 0, 0.0, special.betainc(dispersion, above, dispersion / (dispersion + means)))
+
+
+def _check_size(data: Data) -> None:
+    if (large := data.y > MAX_COUNT).any():
+        raise DataError(
+            f"LatentSETAR takes counts up to {MAX_COUNT:,}, but {data.name} has {data.y[large][0]:,.0f} at "
+            f"{data.timeline.place(int(large.argmax()))}. TAR(noise='lognormal') suits such values."
+        )

@@ -1,0 +1,172 @@
+"""The Metropolis-Hastings moves: the path in blocks, and the parameters with the path carried along."""
+
+import math
+
+import numpy as np
+
+from bayescount.laws.latent.dynamics import count_constant
+from bayescount.laws.latent.priors import log_prior
+from bayescount.laws.latent.table import (
+    DISPERSION,
+    REGIMES,
+    SLOPE_AT,
+    THRESHOLD_AT,
+    Layout,
+    compiled,
+    is_ordered,
+    is_stable,
+    linear_sum,
+    to_natural,
+    to_table,
+)
+from bayescount.samplers.latent.guide import Reference, Series, look_ahead, walk
+
+
+@compiled
+def move_path(
+    table: np.ndarray,
+    series: Series,
+    near: Reference,
+    path: np.ndarray,
+    guide: np.ndarray,
+    length: float,
+    gap_length: float,
+    memory: float,
+    rng: np.random.Generator,
+) -> float:
+    """Redraw blocks of about `length` counts, each given the held times at its ends. Returns the share taken.
+
+    A gap counts as `gap_length` of a count, so that a long run can move as one. The new noise is
+    ``memory * old + sqrt(1 - memory²) * normal``, which leaves a standard normal law as it is.
+    """
+    components, times = table.shape[0], len(series.y)
+    span = (guide.shape[1] - 2) // components
+    held, t, room = np.zeros(times, np.bool_), 0, (length + span) * rng.random() - span
+    if room < 0:  # begin among the held times, so that each time is as likely to move as any other
+        t, room = min(times, int(math.ceil(-room))), length
+        held[:t] = True
+    while t < times:
+        room -= gap_length if math.isnan(series.y[t]) else 1.0
+        t += 1
+        if room <= 0:
+            held[t : t + span] = True
+            t, room = t + span, length
+    look_ahead(table, series, near, held, path, guide)
+    trial, noise = path.copy(), np.empty(len(path))
+    first, taken, tried = 0, 0, 0
+    while first < times:
+        free = first
+        while free < times and not held[free]:
+            free += 1
+        if free == first:
+            first += 1
+            continue
+        block = (first, free, min(times, free + span))
+        gain = -walk(table, series, guide, path, noise, block, np.bool_(False))
+        for i in range(first * components, free * components):
+            fresh = memory * noise[i] + math.sqrt(1 - memory**2) * rng.standard_normal()
+            gain += 0.5 * (fresh**2 - noise[i] ** 2)
+            noise[i] = fresh
+        gain += walk(table, series, guide, trial, noise, block, np.bool_(True))
+        accepted = math.log(rng.random()) < gain
+        for i in range(first * components, free * components):
+            path[i] = trial[i] = trial[i] if accepted else path[i]
+        first, taken, tried = block[2], taken + accepted, tried + 1
+    return taken / tried if tried else 1.0
+
+
+@compiled
+def shear(layout: Layout, near: Reference, vector: np.ndarray, forward: bool) -> np.ndarray:
+    """To or from the coordinates in which parameters are proposed. The Jacobian is 1.
+
+    The level becomes the mean drift and the slopes become their mean and their differences from the first,
+    all over a normal latent value. The data fix those means wherever the thresholds are, so a threshold can
+    jump far while they stay.
+    """
+    out = vector.copy()
+    free = vector if forward else out
+    drift = 0.0
+    for k in range(len(layout.forms)):
+        slopes, cuts = layout.forms[k, SLOPE_AT], layout.forms[k, THRESHOLD_AT]
+        centre, spread, regimes = near.centres[k], near.spreads[k], layout.forms[k, REGIMES]
+        extra = hinges = previous = 0.0
+        for j in range(1, regimes):
+            difference = vector[slopes + j] - vector[slopes] if forward else vector[slopes + j]
+            z = (centre - vector[cuts + j - 1]) / spread
+            above = 0.5 * math.erfc(-z / math.sqrt(2))
+            extra += (difference - previous) * above
+            hinges += (
+                (difference - previous) * spread * (z * above + math.exp(-z * z / 2) / math.sqrt(2 * math.pi))
+            )
+            previous = difference
+        out[slopes] += extra if forward else -extra
+        for j in range(1, regimes):
+            out[slopes + j] += -free[slopes] if forward else free[slopes]
+        drift += hinges + (centre - layout.centre) * linear_sum(layout, free, k)
+        if regimes > 1:
+            drift += free[slopes] * (centre - vector[cuts])
+    out[0] += (drift if forward else -drift) / len(layout.forms)
+    return out
+
+
+@compiled
+def _fixed_terms(
+    layout: Layout, prior: np.ndarray, series: Series, free: np.ndarray
+) -> tuple[float, np.ndarray]:
+    """The part of the log posterior that is free of the path, and the table."""
+    natural = to_natural(layout, free)
+    table = to_table(layout, natural)
+    if not (is_ordered(layout, free) and is_stable(table)):
+        return -np.inf, table
+    total, dispersion = log_prior(layout, prior, free, natural), table[0, 0, DISPERSION]
+    if dispersion < np.inf:
+        for i in range(len(series.values)):
+            count = series.values[i]
+            total += series.repeats[i] * (
+                count_constant(count, dispersion) + count * math.log(count + 0.5) - count
+            )
+    return total, table
+
+
+@compiled
+def move_parameters(
+    layout: Layout,
+    prior: np.ndarray,
+    series: Series,
+    near: Reference,
+    free: np.ndarray,
+    path: np.ndarray,
+    guide: np.ndarray,
+    steps: np.ndarray,
+    carry: bool,
+    rng: np.random.Generator,
+) -> np.ndarray:
+    """Try each of the symmetric `steps` in turn, updating `free` and `path`. Returns which were taken.
+
+    With `carry` the guide's noise is held and the path follows the parameters; without, the path is held.
+    """
+    times = len(series.y)
+    whole, held = (0, times if carry else 0, times), np.zeros(times, np.bool_)
+    noise, trial, taken = np.empty(len(path)), path.copy(), np.zeros(len(steps))
+    current, table = _fixed_terms(layout, prior, series, free)
+    if carry:
+        look_ahead(table, series, near, held, path, guide)
+    current += walk(table, series, guide, path, noise, whole, np.bool_(False))
+    for step in range(len(steps)):
+        moved = shear(layout, near, free, np.bool_(True))
+        for i in range(len(free)):
+            moved[i] += steps[step, i]
+        proposal = shear(layout, near, moved, np.bool_(False))
+        density, table = _fixed_terms(layout, prior, series, proposal)
+        if not density > -np.inf:
+            continue
+        if carry:
+            look_ahead(table, series, near, held, path, guide)
+        density += walk(table, series, guide, trial, noise, whole, np.bool_(True))
+        if math.log(rng.random()) < density - current:
+            current, taken[step] = density, 1.0
+            for i in range(len(free)):
+                free[i] = proposal[i]
+            for i in range(len(path)):
+                path[i] = trial[i]
+    return taken
