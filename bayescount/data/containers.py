@@ -104,7 +104,7 @@ def _times(index: pd.Index, name: str) -> pd.Index:
             return dates.parse_dates(levels[0]).rename(index.name)
         except dates.AmbiguousDates:
             raise DataError(
-                f"The index of {name} is text such as {quoted(levels[0].cells[-1])}, which could be day first "
+                f"The index of {name} is text such as {quoted(levels[0].cells[-1])}, which could be day "
                 "or month first. Convert it with pd.to_datetime(index, dayfirst=True), or dayfirst=False."
             ) from None
     parts = {dates.part_named(level.name): level for level in levels}

@@ -218,6 +218,8 @@ def _whole_numbers(column: Column, part: str) -> list[int]:
             numbers.append(_MONTHS[plain(cell)])
         elif found := re.fullmatch(r"(?:[qwmp]|week|kw)? ?(\d{1,4})(?:[.,]0*)?", cell):
             numbers.append(int(found[1]))
+        elif re.fullmatch(r"\d\.?\d*e\+?0?[0-3]", cell) and float(cell).is_integer():
+            numbers.append(int(float(cell)))
         elif part == "year" and numbers and not cell:  # written once, above its months
             numbers.append(numbers[-1])
         else:

@@ -12,7 +12,20 @@ from bayescount.data.wording import listed, option, quoted
 from bayescount.errors import DataError, DataWarning, warn
 from bayescount.limits import MAX_LENGTH
 
-_TOTALS = "total totals totale totaal grandtotal sum summe suma soma gesamt mean average".split()
+_TOTALS = [
+    "total",
+    "totals",
+    "totale",
+    "totaal",
+    "grandtotal",
+    "sum",
+    "summe",
+    "suma",
+    "soma",
+    "gesamt",
+    "mean",
+    "average",
+]
 _NO_DATA = "The file is empty, or has a header and no rows of numbers. Give a file with data."
 
 

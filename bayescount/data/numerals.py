@@ -12,7 +12,8 @@ from bayescount.errors import DataError, DataWarning, warn
 _OTHER = {".": ",", ",": "."}
 _FORMS = {
     mark: re.compile(
-        rf"[-+]?(?=[.,]?\d)(\d*|[1-9]\d{{0,2}}([{other} '’]\d{{3}})+|[1-9]\d?({other}\d\d)+{other}\d{{3}})"
+        rf"[-+]?(?=[.,]?\d)(?!.*[{other}].*e)"
+        rf"(\d*|[1-9]\d{{0,2}}([{other} '’]\d{{3}})+|[1-9]\d?({other}\d\d)+{other}\d{{3}})"  # 1,234,567 or 12,34,567
         rf"({re.escape(mark)}\d*)?(e[-+]?\d+)?"
     )
     for mark, other in ((".", ","), (",", r"\."))

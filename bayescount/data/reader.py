@@ -88,7 +88,7 @@ def _words(given: Any) -> list[str]:
 
 def _content(path: Any) -> bytes:
     too_large = DataError(
-        f"The file is over {MAX_FILE_BYTES // 2**20} MB, which is the limit. Keep only the columns that you need."
+        f"The file is over {MAX_FILE_BYTES // 2**20} MB, which is the limit. Keep only the columns needed."
     )
     if isinstance(path, str) and path == "-":
         path = getattr(sys.stdin, "buffer", sys.stdin)
@@ -169,8 +169,8 @@ def _columns_are(table: Table) -> str:
     if table.has_header:
         return f"Its columns are {listed([quoted(name) for name in table.names if name], 100)}."
     return (
-        f"It has no header, so its columns are numbered: {listed(table.names, 100)}. If it is one column with "
-        f"commas in its numbers, name the decimal mark, as in {option('decimal', ',')}."
+        f"It has no header, so its columns are numbered: {listed(table.names, 100)}. If it is one column "
+        f"with commas in its numbers, name the decimal mark, as in {option('decimal', ',')}."
     )
 
 

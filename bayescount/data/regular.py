@@ -27,8 +27,9 @@ def check_length(count: int, name: str) -> None:
 
 
 def refuse_repeats(index: pd.Index, name: str) -> None:
-    if index.hasnans:
-        raise DataError(f"{name} has no time at position {index.isna().argmax()}. Give it one, or drop it.")
+    untimed = ~np.isfinite(index) if index.dtype.kind == "f" else index.isna()
+    if untimed.any():
+        raise DataError(f"{name} has no time at position {untimed.argmax()}. Give it one, or drop it.")
     if index.has_duplicates:
         repeats = [written(time) for time in index[index.duplicated()].unique()[:1000]]
         raise DataError(
@@ -43,6 +44,7 @@ def regular(frame: pd.DataFrame, name: str, skipped: str | None = None) -> pd.Da
     `skipped` says what absent days are: "missing" values, or days when the source was "closed".
     """
     refuse_repeats(frame.index, name)
+    spacing.refuse_runaway(frame.index.sort_values(), name)
     if not frame.index.is_monotonic_increasing:
         if not frame.index.is_monotonic_decreasing:
             late = frame.index[1:][frame.index[1:] < frame.index[:-1]][0]
@@ -51,7 +53,6 @@ def regular(frame: pd.DataFrame, name: str, skipped: str | None = None) -> pd.Da
     index = frame.index
     if isinstance(index, pd.RangeIndex) or (isinstance(index, pd.DatetimeIndex) and index.freq is not None):
         return frame
-    spacing.refuse_runaway(index, name)
     if isinstance(index, pd.DatetimeIndex):
         index, grid = _dates_and_grid(index, name, skipped)
     elif (grid := spacing.number_grid(index)) is None:
@@ -119,6 +120,4 @@ def _without_holidays(
             f"{option('skipped', 'missing')}.",
             DataWarning,
         )
-    weekmask = np.isin(np.arange(7), spacing.weekdays(grid)).astype(int).tolist()
-    calendar = pd.offsets.CustomBusinessDay(weekmask=weekmask, holidays=list(grid[closed].date))
-    return pd.DatetimeIndex(grid[~closed], freq=calendar)
+    return pd.DatetimeIndex(grid[~closed], freq=spacing.working_days(grid, grid[closed].date))

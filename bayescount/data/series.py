@@ -39,7 +39,7 @@ def as_data(y: Any, threshold_series: Any = None) -> Data:
             if len(z) != len(series):
                 raise DataError(
                     f"{series.name} has {len(series):,} values and {z.name} has {len(z):,}. Give them the "
-                    "same length, with NaN for missing values, or pass two Series to match them by their index."
+                    "same length, with NaN for missing values, or pass two Series to match them by index."
                 )
             frame = frame.assign(z=z.to_numpy()).set_axis(series.index if indexed else z.index)
     if _shuffled_row_numbers(frame.index):
@@ -87,7 +87,7 @@ def _observed(column: pd.Series, name: str) -> np.ndarray:
 
 
 def _shuffled_row_numbers(index: pd.Index) -> bool:
-    """What `frame.sort_values("date")` or `[::-1]` leaves behind. Sorting by it would undo the user's work."""
+    """What `frame.sort_values("date")` or `[::-1]` leaves behind. Sorting by it would undo that."""
     if index.dtype.kind != "i" or index.name is not None or index.is_monotonic_increasing:
         return False
     return index.is_unique and index.min() < 1000  # larger numbers may be years
@@ -123,9 +123,9 @@ def _aligned(z: pd.Series, times: pd.Index, name: str) -> np.ndarray:
     )
     if found.mean() < 0.5 or finer:
         raise DataError(
-            f"The indexes of {name} and {z.name} do not match: {name} {_span(times)} in {len(times):,} steps, "
-            f"{z.name} {_span(z.index)} in {len(z):,}, and they share {counted(found.sum(), 'time')}. Give "
-            "both the same times, or pass the threshold series' .to_numpy() to match them by position."
+            f"The indexes of {name} and {z.name} do not match: {name} {_span(times)} in {len(times):,} "
+            f"steps, {z.name} {_span(z.index)} in {len(z):,}, and they share {counted(found.sum(), 'time')}. "
+            "Give both the same times, or pass the threshold series' .to_numpy() to match them by position."
         )
     if not found.all():
         absent = [written(time) for time in times[~found]]

@@ -1,6 +1,6 @@
 """The regular grid that a sorted index lies on, skipped points included."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -26,6 +26,12 @@ def wall_clock(dates: pd.DatetimeIndex) -> pd.DatetimeIndex:
 
 def weekdays(dates: pd.DatetimeIndex) -> np.ndarray:
     return dates.day_of_week.to_numpy()
+
+
+def working_days(dates: pd.DatetimeIndex, holidays: Sequence[Any] = ()) -> Any:
+    """The step from one to the next of the days of the week that `dates` use."""
+    weekmask = "".join("01"[day in weekdays(dates)] for day in range(7))
+    return offsets.CustomBusinessDay(weekmask=weekmask, holidays=list(holidays))
 
 
 def numbers_of(index: pd.Index) -> np.ndarray:
@@ -93,7 +99,7 @@ def _date_steps(dates: pd.DatetimeIndex) -> Iterator[Any]:
             if step.days == 1 and not seen[5:].any() and (np.diff(weekdays(wall)) < 0).any():
                 yield offsets.BusinessDay()
             if wall[-1] - wall[0] >= 28 * DAY:  # long enough to be sure that a weekday is never used
-                yield offsets.CustomBusinessDay(weekmask=seen.astype(int).tolist())
+                yield working_days(wall)
         weeks, days = divmod(step.days, 7)
         yield offsets.Day(step.days) if days else offsets.Week(weeks, weekday=int(weekdays(wall)[0]))
         if 13 <= step.days <= 16:
@@ -132,7 +138,7 @@ def _relative_steps(index: pd.Index) -> np.ndarray:
 
 def refuse_runaway(index: pd.Index, name: str) -> None:
     """Refuse times whose grid would be mostly empty, before that grid is made."""
-    if len(index) < 3:
+    if len(index) < 3 or (isinstance(index, pd.DatetimeIndex) and index.freq is not None):
         return
     steps, count = _relative_steps(index), len(index)
     at, length = int(steps.argmax()), steps.sum() + 1

@@ -21,9 +21,21 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
-_CODE_PAGES = (
-    "cp1252 cp1250 cp1251 cp1253 cp1254 cp1255 cp1256 cp932 gb18030 cp949 cp950 mac-roman cp850".split()
-)
+_CODE_PAGES = [
+    "cp1252",
+    "cp1250",
+    "cp1251",
+    "cp1253",
+    "cp1254",
+    "cp1255",
+    "cp1256",
+    "cp932",
+    "gb18030",
+    "cp949",
+    "cp950",
+    "mac-roman",
+    "cp850",
+]
 _LONGEST_LINE = 2**20
 
 
@@ -118,4 +130,4 @@ def text_rows(content: bytes, encoding: str, separator: str | None) -> Iterator[
 def encoding_hint(encoding: str) -> str:
     if encoding.startswith("utf"):
         return ""
-    return f" The file is not UTF-8; if the names look wrong, name its encoding, as in {option('encoding', 'cp1251')}."
+    return f" If these look garbled, name the file's encoding, as in {option('encoding', 'cp1251')}."

@@ -11,11 +11,22 @@ from bayescount.data import dates
 from bayescount.data.cells import Column, cleaned, plain
 from bayescount.data.layout import Table
 from bayescount.data.numerals import is_number, parse_numbers
-from bayescount.data.wording import option, written
+from bayescount.data.wording import option, quoted, written
 from bayescount.errors import DataError, DataWarning, warn
 
-_DATE_NAMES = "date dates datetime fecha datum ds yearweek yearmonth yyyymm yyyymmdd".split()
-_COUNTER_NAMES = "time timestamp t index data".split()  # these may also be something else
+_DATE_NAMES = [
+    "date",
+    "dates",
+    "datetime",
+    "fecha",
+    "datum",
+    "ds",
+    "yearweek",
+    "yearmonth",
+    "yyyymm",
+    "yyyymmdd",
+]
+_COUNTER_NAMES = ["time", "timestamp", "t", "index", "data"]  # these may also be something else
 _SERIAL_ORIGIN = pd.Timestamp("1899-12-30")
 
 
@@ -33,7 +44,7 @@ def _counts_on(cells: Sequence[str], *, by_one: bool) -> bool:
 
 
 def find_time_columns(table: Table, values: Sequence[int]) -> list[int]:
-    """Written dates come first, then a year with its parts, then a column that counts. None: no dates."""
+    """Written dates come first, then a year with its parts, then a column that counts."""
     cells = {at: table.cells(at) for at in range(len(table.names)) if at not in values}
     cells = {at: column for at, column in cells.items() if column}
     parts = {dates.part_named(table.names[at]): at for at in reversed(cells)}
@@ -42,23 +53,26 @@ def find_time_columns(table: Table, values: Sequence[int]) -> list[int]:
     clocks = [at for at in written_out if dates.is_time_of_day(cells[at][len(cells[at]) // 2])]
     days = sorted(set(written_out) - set(clocks), key=lambda at: (not _distinct(cells[at]), at))
     named = [at for at in cells if plain(table.names[at]) in _DATE_NAMES]
+    if days and (clocks or "hour" in parts) and len(set(cells[days[0]])) < len(cells[days[0]]):
+        return [days[0], clocks[0] if clocks else parts["hour"]]
     if days and _distinct(cells[days[0]]):
         return days[:1]
-    if days and (clocks or "hour" in parts):
-        return [days[0], clocks[0] if clocks else parts["hour"]]
     if "year" in parts and (len(parts) > 1 or not (days or named)):
         return list(parts.values())
     if days or named or clocks:
         return (days or named or clocks)[:1]
-    for at in cells:
-        if at in parts.values() or plain(table.names[at]) in _COUNTER_NAMES:
-            if _counts_on(cells[at], by_one=False) or (
-                len(set(cells[at])) < len(cells[at]) and _is_sorted(cells[at])
-            ):
-                return [at]
+    counters = [at for at in cells if at in parts.values() or plain(table.names[at]) in _COUNTER_NAMES]
+    if counting := [at for at in counters if _counts_on(cells[at], by_one=False) or _is_sorted(cells[at])]:
+        return counting[:1]
     first = next((at for at in range(len(table.names)) if at in values or at in cells), None)
     if first in cells and _counts_on(cells[first], by_one=table.has_header and bool(table.names[first])):
         return [first]
+    if counters and values:
+        warn(
+            f"Column {quoted(table.names[counters[0]])} holds no dates and does not count steadily, so the "
+            f"rows are taken in the file's order. To go by it, pass {option('time_column', 'NAME')}.",
+            DataWarning,
+        )
     return []
 
 

@@ -102,6 +102,6 @@ def _calendar_seasons(dates: pd.DatetimeIndex, period: int) -> np.ndarray:
         return ((dates.as_unit("us") - _A_MONDAY) // step).to_numpy(dtype=int) % period
     elif step > 28 * DAY and abs(step / MONTH - round(step / MONTH)) < 0.1:
         first = (dates[0].month - 1) // round(step / MONTH)
-    elif abs(period * step / (12 * MONTH) - 1) < 0.06:
+    elif abs(period * step / (12 * MONTH) - 1) < 0.1:
         first = int((dates[0].day_of_year + 1) / 368 * period + 0.05)
     return (first + np.arange(len(dates))) % period

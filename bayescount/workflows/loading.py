@@ -1,0 +1,26 @@
+"""Open a saved fit."""
+
+from dataclasses import fields
+
+from bayescount.errors import DataError
+from bayescount.files import PathLike, as_path
+from bayescount.models.catalog import CLASS_NAMES, MODELS
+from bayescount.results.fit import Fit
+from bayescount.results.storage import read_saved, reading
+
+
+def load(path: PathLike) -> Fit:
+    """The fit that `fit.save(path)` wrote. The file holds only numbers and JSON: no code of its is run."""
+    saved = read_saved(path)
+    kind = next((MODELS[name] for name, known in CLASS_NAMES.items() if known == saved.model), None)
+    with reading(as_path(path)):
+        unknown = (
+            [saved.model] if kind is None else sorted(set(saved.arguments) - {f.name for f in fields(kind)})
+        )
+        if kind is None or unknown:
+            raise DataError(
+                f"{path} holds a model or an argument, {unknown[0]!r}, that this release does not have. "
+                "It may come from a newer one: pip install --upgrade bayescount."
+            )
+        model = kind(**saved.arguments)
+        return model._fit_type(model, model._bind(saved.data), saved.datasets, saved.seed)
