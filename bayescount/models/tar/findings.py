@@ -1,0 +1,137 @@
+"""What a TAR posterior says of its structure."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from bayescount.data.series import Data
+from bayescount.laws.tar.problem import Problem
+from bayescount.results.process import Draws
+from bayescount.results.structure import Structure, frequencies, interval_table
+
+_PSI_WEIGHTS = 200
+
+
+class Likeliest(NamedTuple):
+    """The likeliest number of regimes; given it, the likeliest delay; given both, the likeliest orders."""
+
+    regimes: int
+    delay: int
+    orders: tuple[int, ...]
+    same_partition: np.ndarray  # the draws with that number of regimes and that delay
+    same_structure: np.ndarray  # and with those orders
+
+
+def _commonest(rows: np.ndarray) -> np.ndarray:
+    values, counts = np.unique(rows, axis=0, return_counts=True)
+    return values[counts.argmax()]
+
+
+def likeliest(draws: Draws) -> Likeliest:
+    regimes = int(_commonest(draws["regimes"]))
+    same = draws["regimes"] == regimes
+    delay = int(_commonest(draws["delay"][same]))
+    if regimes > 1:  # one regime has no use for a delay
+        same = same & (draws["delay"] == delay)
+    orders = _commonest(draws["orders"][same, :regimes])
+    return Likeliest(
+        regimes,
+        delay,
+        tuple(orders.tolist()),
+        same,
+        same & (draws["orders"][:, :regimes] == orders).all(axis=1),
+    )
+
+
+def structure(
+    problem: Problem, data: Data, draws: Draws, most_asked: int, positivity: pd.Series | None
+) -> Structure:
+    best = likeliest(draws)
+    fewest = int(np.flatnonzero(problem.regimes_prior)[0]) + 1
+    regimes = frequencies(draws["regimes"], range(fewest, most_asked + 1), "regimes")
+    delay = frequencies(draws["delay"], problem.delays, "delay")
+    cuts = draws.get("thresholds", np.zeros((len(best.same_partition), 0)))[
+        best.same_partition, : best.regimes - 1
+    ]
+    thresholds = interval_table(cuts, pd.RangeIndex(best.regimes - 1, name="threshold"))
+    if problem.fixed_thresholds is not None:
+        thresholds["mean"] = problem.fixed_thresholds  # exactly, not as a sum's rounding leaves them
+    chosen = draws["orders"][best.same_partition, : best.regimes]
+    orders = pd.DataFrame(
+        (chosen[:, :, None] == np.arange(problem.max_order + 1)).mean(axis=0),
+        index=pd.RangeIndex(best.regimes, name="regime"),
+        columns=pd.RangeIndex(problem.max_order + 1, name="order"),
+    )
+    findings = [_regimes_sentence(problem, regimes, best.regimes)]
+    if best.regimes > 1:
+        findings.append(_thresholds_sentence(problem, data, best.delay, delay, thresholds))
+    findings.append(_orders_sentence(problem, best, orders))
+    if problem.max_regimes < most_asked:
+        findings.append(
+            f"The data leave room for at most {problem.max_regimes} of the {most_asked} regimes asked for."
+        )
+    elif problem.infers_regimes and regimes.iloc[-1] > 0.5:
+        findings.append(
+            f"{most_asked} regimes is the most that was allowed; raise max_regimes to look for more."
+        )
+    more = {"delay": delay} | ({} if positivity is None else {"positivity": positivity})
+    return Structure(tuple(findings), regimes, thresholds, orders, more)
+
+
+def _regimes_sentence(problem: Problem, regimes: pd.Series, count: int) -> str:
+    named = "one regime (no threshold)" if count == 1 else f"{count} regimes"
+    if not problem.infers_regimes:
+        return f"The model has {named}."
+    sentence = f"Most probably {named}, with probability {regimes[count]:.2f}"
+    if count > 1 and 1 in regimes.index:
+        return f"{sentence}; the probability of no threshold at all is {regimes[1]:.2f}."
+    return f"{sentence}."
+
+
+def _thresholds_sentence(
+    problem: Problem, data: Data, delay: int, delays: pd.Series, table: pd.DataFrame
+) -> str:
+    name = data.name if data.z is None else data.threshold_name
+    when = "at the same time" if delay == 0 else f"{delay} step{'s' * (delay > 1)} earlier"
+    if len(delays) > 1:
+        when += f" (a delay with probability {delays[delay]:.2f})"
+    places = [
+        f"{mean:.4g}" + (f" (90% interval {lower:.4g} to {upper:.4g})" if problem.infers_thresholds else "")
+        for mean, lower, upper in table.to_numpy()
+    ]
+    return f"The regime changes when {name}, {when}, passes {' and '.join(places)}."
+
+
+def _orders_sentence(problem: Problem, best: Likeliest, table: pd.DataFrame) -> str:
+    listed = [
+        f"{order}" + (f" (probability {table.iloc[j, order]:.2f})" if problem.infers_orders else "")
+        for j, order in enumerate(best.orders)
+    ]
+    subject = (
+        "The autoregressive order is"
+        if best.regimes == 1
+        else "From the low regime up, the autoregressive orders are"
+    )
+    return f"{subject} {', '.join(listed)}."
+
+
+def positivity_conditions(draws: Draws) -> dict[str, float]:
+    """The posterior probability of the thesis's condition for a positive series, and of one that suffices."""
+    ar = draws.get("ar", np.zeros((*draws["sigma"].shape, 0)))
+    unused = np.arange(ar.shape[1]) >= draws["regimes"][:, None]
+    bounded = draws["intercept"] >= draws["sigma"] * np.sqrt(draws["shape"])[:, None]
+    recent = np.zeros(ar.shape)
+    recent[..., :1] = 1.0
+    psi_positive = np.ones(bounded.shape, dtype=bool)
+    for _ in range(_PSI_WEIGHTS):
+        psi = (ar * recent).sum(axis=2, keepdims=True)
+        psi_positive &= psi[..., 0] >= 0
+        recent = np.concatenate([psi, recent], axis=2)[..., :-1]
+        recent /= np.abs(recent).max(axis=2, keepdims=True, initial=1e-300)  # only the signs matter
+    return {
+        "thesis condition (does not survive switching)": float(
+            (bounded & psi_positive | unused).all(axis=1).mean()
+        ),
+        "sufficient condition": float((bounded & (ar >= 0).all(axis=2) | unused).all(axis=1).mean()),
+    }

@@ -1,0 +1,1 @@
+"""The Carlin-Chib/Gibbs engine for threshold autoregressions."""
