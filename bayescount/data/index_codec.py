@@ -69,7 +69,9 @@ def _encode_step(step: Any) -> dict[str, Any] | None:
     if step is None:
         return None
     arguments = {name: _plain(value) for name, value in step.kwds.items() if name != "calendar"}
-    if "calendar" in step.kwds:
+    if "calendar" in step.kwds and np.any(
+        np.busdaycalendar(step.weekmask).weekmask != step.calendar.weekmask
+    ):
         arguments["weekmask"] = "".join(str(int(day)) for day in step.calendar.weekmask)
     return {"type": type(step).__name__, "n": step.n, "arguments": arguments}
 

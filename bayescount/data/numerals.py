@@ -10,10 +10,11 @@ from bayescount.data.wording import counted, option, quoted
 from bayescount.errors import DataError, DataWarning, warn
 
 _OTHER = {".": ",", ",": "."}
+# By decimal mark. Digits may be grouped as 1,234,567 or as 12,34,567.
 _FORMS = {
     mark: re.compile(
         rf"[-+]?(?=[.,]?\d)(?!.*[{other}].*e)"
-        rf"(\d*|[1-9]\d{{0,2}}([{other} '’]\d{{3}})+|[1-9]\d?({other}\d\d)+{other}\d{{3}})"  # 1,234,567 or 12,34,567
+        rf"(\d*|[1-9]\d{{0,2}}([{other} '’]\d{{3}})+|[1-9]\d?({other}\d\d)+{other}\d{{3}})"
         rf"({re.escape(mark)}\d*)?(e[-+]?\d+)?"
     )
     for mark, other in ((".", ","), (",", r"\."))

@@ -106,8 +106,9 @@ def _storable(dataset: xr.Dataset, index: pd.Index) -> xr.Dataset:
     for dim, times in dict(dataset.indexes).items():
         if isinstance(times, pd.DatetimeIndex | pd.PeriodIndex | pd.TimedeltaIndex):
             plain = times.to_timestamp() if isinstance(times, pd.PeriodIndex) else times
+            plain = plain if getattr(plain, "tz", None) is None else plain.tz_convert(None)
             dataset = dataset.assign_coords(
-                {dim: plain.values, f"{dim}{_POSITIONS}": (dim, index.get_indexer(times))}
+                {dim: plain.to_numpy(), f"{dim}{_POSITIONS}": (dim, index.get_indexer(times))}
             )
     return dataset
 

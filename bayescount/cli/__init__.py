@@ -1,0 +1,5 @@
+"""The `bayescount` command."""
+
+from bayescount.cli.run import main
+
+__all__ = ["main"]

@@ -1,0 +1,56 @@
+"""What a command found, as text for people and as strict JSON for programs."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayescount.data.wording import written
+
+_MOST_ROWS = 60
+
+
+@dataclass
+class Result:
+    blocks: list[str] = field(default_factory=list)
+    values: dict[str, Any] = field(default_factory=dict)
+
+    def add(self, text: str | None = None, **values: Any) -> None:
+        self.blocks += [text] if text else []
+        self.values |= values
+
+    def add_table(self, key: str, title: str, table: pd.DataFrame, most_rows: int = _MOST_ROWS) -> None:
+        """A long table is cut in the text, and whole in the JSON."""
+        interval = f", with {table.attrs['interval']}s" if "interval" in table.attrs else ""
+        shown = table.to_string(max_rows=most_rows, float_format=_short)
+        self.add(f"{title}{interval}\n{shown}" if len(table) else None, **{key: table})
+
+    def text(self) -> str:
+        return "\n\n".join(self.blocks)
+
+    def fields(self) -> dict[str, Any]:
+        return plain(self.values)
+
+
+def _short(value: float) -> str:
+    return f"{value:.0f}" if 1000 <= abs(value) < 1e12 else f"{value:.4g}"
+
+
+def plain(value: Any) -> Any:
+    """In JSON's types. A table is a list of rows, NaN is null, and an infinity is the string "inf"."""
+    if isinstance(value, pd.Series):
+        value = value.to_frame(value.name or "value")
+    if isinstance(value, pd.DataFrame):
+        return plain(value.reset_index(allow_duplicates=True).to_dict("records"))
+    if isinstance(value, Mapping):
+        return {written(key): plain(item) for key, item in value.items()}
+    if isinstance(value, np.ndarray | np.generic):
+        return plain(value.tolist())
+    if isinstance(value, list | tuple):
+        return [plain(item) for item in value]
+    if isinstance(value, float) and not math.isfinite(value):
+        return None if math.isnan(value) else str(value)
+    return value if isinstance(value, str | int | float | None) else written(value)

@@ -1,0 +1,97 @@
+"""Run one command: results on standard output, all else on standard error, and an exit code."""
+
+import json
+import os
+import signal
+import sys
+import threading
+import warnings
+from argparse import Namespace
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, redirect_stdout, suppress
+from typing import Any
+
+from bayescount.cli.console import printable, say
+from bayescount.cli.parser import parse
+from bayescount.errors import BayescountWarning, DataError
+
+REFUSED, OUT_OF_MEMORY, FAULT, INTERRUPTED, BROKEN_PIPE = 1, 3, 4, 130, 141
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run `argv`, by default the process's own arguments, and return the exit code."""
+    arguments = list(sys.argv[1:] if argv is None else argv)
+    try:
+        with _terminate_as_interrupt():
+            _run(parse(arguments))
+        return 0
+    except SystemExit as stop:  # from argparse, which has said why
+        return int(stop.code or 0)
+    except DataError as error:
+        say(f"Error: {error}")
+        return REFUSED
+    except KeyboardInterrupt:
+        say("Interrupted. No file was left half written.")
+        return INTERRUPTED
+    except BrokenPipeError:  # as after `| head`
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return BROKEN_PIPE
+    except MemoryError:
+        say("Error: out of memory. Use fewer --draws or --chains, a shorter --horizon or a shorter series.")
+        return OUT_OF_MEMORY
+    except Exception as error:
+        if "--debug" in arguments:
+            raise
+        say(f"Error: bayescount failed unexpectedly ({type(error).__name__}: {error}). --debug shows where.")
+        return FAULT
+
+
+def _run(options: Namespace) -> None:
+    from bayescount.cli import commands
+
+    # PyMC draws its progress bar on standard output.
+    with _plain_warnings(options.debug) as doubts, redirect_stdout(sys.stderr):
+        result = commands.COMMANDS[options.command](options)
+        fields = {"command": options.command} | result.fields() | {"warnings": doubts}
+        text = json.dumps(fields, allow_nan=False, indent=2) if options.json else result.text()
+    print(printable(text, sys.stdout), flush=True)
+
+
+@contextmanager
+def _plain_warnings(debug: bool) -> Iterator[list[str]]:
+    """Show each of our warnings once, as a sentence. Other libraries' are for developers."""
+    doubts: list[str] = []
+
+    def show(message: Any, category: type[Warning], filename: str, lineno: int, *_: Any, **__: Any) -> None:
+        if not issubclass(category, BayescountWarning):
+            if debug:
+                say(warnings.formatwarning(message, category, filename, lineno))
+        elif str(message) not in doubts:
+            doubts.append(str(message))
+            say(f"Warning: {message}")
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("always", BayescountWarning)
+        warnings.showwarning = show
+        yield doubts
+
+
+@contextmanager
+def _terminate_as_interrupt() -> Iterator[None]:
+    """A scheduler's SIGTERM stops the chains and tidies up, as Ctrl-C does."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    parent = os.getpid()
+
+    def interrupt(number: int, _frame: Any) -> None:
+        if os.getpid() != parent:  # a forked chain, which PyMC is stopping
+            os._exit(128 + number)
+        raise KeyboardInterrupt
+
+    before = signal.signal(signal.SIGTERM, interrupt)
+    try:
+        yield
+    finally:
+        with suppress(TypeError):  # a handler set outside Python cannot be put back
+            signal.signal(signal.SIGTERM, before)
