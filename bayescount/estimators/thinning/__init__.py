@@ -1,0 +1,1 @@
+"""The classical estimators of the thinning models."""

@@ -1,0 +1,103 @@
+"""CLS and MQL for periodic and threshold INAR, and their threshold searches (Liu, Cheng and Wang, 2021)."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from bayescount.estimators.thinning.common import Found, observed_steps, regression, require_variation
+from bayescount.laws.thinning.innovations import Innovation
+from bayescount.laws.thinning.spans import Spans
+
+VARIANCE_ESTIMATORS = ("conditional", "marginal")  # the paper's equations 6 and 7
+_LEAST_VARIANCE = 0.05  # of the mean squared error; an estimate below it would give a step unbounded weight
+
+
+@dataclass(frozen=True, eq=False)
+class Season:
+    """One season's steps from x to y. Its coefficients are (alpha low, alpha high, lam)."""
+
+    x: np.ndarray
+    y: np.ndarray
+
+    def splits(self, cut: float) -> bool:
+        """Whether the data tell the two alphas and lam apart."""
+        low, high = self.x[self.x <= cut], self.x[self.x > cut]
+        return bool(low.any() and high.any() and (np.ptp(low) or np.ptp(high)))
+
+    def fit(self, cut: float, weights: np.ndarray | None = None) -> tuple[np.ndarray, np.ndarray]:
+        """The coefficients and their standard errors. Where `cut` splits nothing, there is one alpha."""
+        split = self.splits(cut)
+        columns = [self.x * (self.x <= cut), self.x * (self.x > cut)] if split else [self.x]
+        values, covariance = regression(np.column_stack([*columns, np.ones_like(self.x)]), self.y, weights)
+        errors = np.sqrt(np.abs(np.diag(covariance)))
+        return (values, errors) if split else (values[[0, 0, 1]], np.insert(errors, 1, np.nan))
+
+    def innovation_variance(self, cut: float, coefficients: np.ndarray, estimator: str) -> float:
+        alpha = np.where(self.x > cut, coefficients[1], coefficients[0])
+        thinning = np.mean(alpha * (1 - alpha) * self.x)
+        if estimator == "conditional":
+            return np.mean((self.y - alpha * self.x - coefficients[2]) ** 2) - thinning
+        return self.y.var() - np.var(alpha * self.x) - thinning  # equation 7, with its terms gathered
+
+    def weights(self, cut: float, coefficients: np.ndarray, variance: float) -> np.ndarray:
+        """One over each step's conditional variance, kept positive when the coefficients are inadmissible."""
+        alpha = np.where(self.x > cut, coefficients[1], coefficients[0])
+        least = _LEAST_VARIANCE * np.mean((self.y - alpha * self.x - coefficients[2]) ** 2) + 1e-9
+        return 1 / np.maximum(alpha * (1 - alpha) * self.x + variance, least)
+
+    def quasi_likelihood(self, cut: float, estimator: str) -> tuple[np.ndarray, np.ndarray, float]:
+        """MQL weighted from CLS: coefficients, standard errors, and the innovation variance used."""
+        first = self.fit(cut)[0]
+        variance = self.innovation_variance(cut, first, estimator)
+        return *self.fit(cut, self.weights(cut, first, variance)), variance
+
+    def best_cut(self, weights: np.ndarray) -> float:
+        """Equations 9 and 10: with lam held at the season's mean, the smallest threshold of least error."""
+        values, at = np.unique(self.x, return_inverse=True)
+        products = np.bincount(at, weights * self.x * (self.y - self.y.mean())).cumsum()
+        squares = np.bincount(at, weights * self.x**2).cumsum()
+        sides = ((products, squares), (products[-1] - products, squares[-1] - squares))
+        explained = sum(np.divide(p**2, s, out=np.zeros(len(s)), where=s > 0) for p, s in sides)
+        return float(values[np.argmax(explained >= np.max(explained) * (1 - 1e-12))])
+
+    def search(self, search: str, estimator: str) -> float:
+        cut = self.best_cut(np.ones_like(self.x))
+        if search == "cls":
+            return cut
+        coefficients, _, variance = self.quasi_likelihood(cut, estimator)
+        return self.best_cut(self.weights(cut, coefficients, variance))
+
+
+def split_by_season(
+    spans: Spans, seasons: np.ndarray, period: int, needed: int, varied: bool
+) -> list[Season]:
+    result = []
+    for s in range(period):
+        where = f"season {s}" if period > 1 else "the series"
+        result.append(Season(*observed_steps(spans[seasons[spans.stops] == s], needed, where)))
+        if varied:
+            require_variation(result[-1].x, where)
+    return result
+
+
+def extra_by_moments(innovation: Innovation, lam: np.ndarray, variances: np.ndarray) -> dict[str, float]:
+    if innovation.extra is None:
+        return {}
+    return {innovation.extra.name: innovation.extra.from_excess(float((variances - lam).sum() / (lam @ lam)))}
+
+
+def moment_estimate(
+    seasons: list[Season], cuts: np.ndarray, innovation: Innovation, method: str, estimator: str
+) -> Found:
+    rows = []
+    for season, cut in zip(seasons, cuts, strict=True):
+        values, errors = season.fit(cut) if method == "cls" else season.quasi_likelihood(cut, estimator)[:2]
+        rows.append((values, errors, season.innovation_variance(cut, values, estimator)))
+    values, errors, variances = map(np.array, zip(*rows, strict=True))
+    extra = extra_by_moments(innovation, values[:, 2], variances)
+    return Found(
+        {"alpha": values[:, :2], "lam": values[:, 2], **extra},
+        {"alpha": errors[:, :2], "lam": errors[:, 2], **dict.fromkeys(extra, np.nan)},
+        int(np.isfinite(errors).sum()) + len(extra),
+        details={"innovation_variance": variances},
+    )

@@ -1,0 +1,1 @@
+"""The one transition law behind every thinning model's likelihood, forecasts, gaps and residuals."""
