@@ -26,15 +26,21 @@ LARGEST_MEAN = 1e18  # that a 64-bit count can be drawn from
 
 
 @inlined
-def transition(table: np.ndarray, k: int, path: np.ndarray, i: int) -> tuple[int, float]:
+def delay_of(table: np.ndarray, k: int, span: int) -> int:
+    return 1 if span == 1 else int(table[k, 0, LAG])
+
+
+@inlined
+def transition(
+    table: np.ndarray, k: int, path: np.ndarray, i: int, components: int, span: int
+) -> tuple[int, float]:
     """The regime of ``path[i]``, a value of component k, and what it would be without noise."""
-    components = table.shape[0]
-    delayed = path[i - int(table[k, 0, LAG]) * components]
+    delayed = path[i - delay_of(table, k, span) * components]
     j = 0
     for cut in range(table.shape[1] - 1):
         j += delayed > table[k, cut, UPPER]
     value = table[k, j, CONSTANT]
-    for lag in range(1, table.shape[2] - LAG):
+    for lag in range(1, span + 1):
         value += table[k, j, LAG + lag] * path[i - lag * components]
     return j, value
 
@@ -125,7 +131,7 @@ def advance(table: np.ndarray, state: np.ndarray, steps: int, rng: np.random.Gen
     for t in range(steps):
         for k in range(components):
             i = size + t * components + k
-            j, value = transition(table, k, path, i)
+            j, value = transition(table, k, path, i, components, size // components)
             path[i] = value + draw_noise(table[k, j, SHAPE], table[k, j, PRECISION], rng)
             log_mean[t] += table[k, 0, WEIGHT] * path[i]
     for i in range(size):

@@ -37,7 +37,7 @@ def particle_filter(
     """
     components, dispersion, rest = table.shape[0], table[0, 0, DISPERSION], resting_state(table)
     size = len(rest)
-    stride = size + components
+    stride, span = size + components, size // components
     cloud, spare = np.empty(particles * stride), np.empty(particles * stride)
     for p in range(particles):
         state = rest.copy()
@@ -52,7 +52,7 @@ def particle_filter(
         for p in range(particles):
             mean = variance = 0.0
             for k in range(components):
-                j, value = transition(table, k, cloud, p * stride + size + k)
+                j, value = transition(table, k, cloud, p * stride + size + k, components, span)
                 regimes[p, k], cloud[p * stride + size + k] = j, value
                 mean += table[k, j, WEIGHT] * (value + table[k, j, NOISE_MEAN])
                 variance += table[k, j, WEIGHT] ** 2 / table[k, j, PRECISION]

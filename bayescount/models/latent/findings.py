@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from bayescount.laws.latent.parameters import Parameters
-from bayescount.laws.latent.table import ORDER, SLOPE_AT, THRESHOLD_AT
+from bayescount.laws.latent.table import LAG, ORDER, SLOPE_AT, THRESHOLD_AT
 from bayescount.results.process import Draws
 from bayescount.results.structure import Structure, interval_table
 
@@ -62,7 +62,7 @@ def _threshold_sentence(cut: np.ndarray, slopes: np.ndarray, sigmas: np.ndarray 
     return sentence
 
 
-def doubts(counts: np.ndarray, name: str) -> list[str]:
+def doubts(counts: np.ndarray, name: str, tables: np.ndarray) -> list[str]:
     """Series that the model can be fitted to, but that cannot tell much about it."""
     if np.count_nonzero(counts) < _FEWEST_EVENTS and len(counts) >= _FEWEST_EVENTS:
         return [
@@ -76,5 +76,12 @@ def doubts(counts: np.ndarray, name: str) -> list[str]:
             f"{name} varies less than Poisson counts do (variance {counts.var():.3g}, mean {counts.mean():.3g}), "
             "which no latent mean can give: the data cannot identify slope, thresholds or sigma, "
             "and forecast intervals will be too wide."
+        ]
+    outer = tables[:, :, [0, -1], LAG + 1 :].sum(axis=-1).max(axis=(1, 2))
+    if len(counts) * (1 - np.median(outer)) < 1:
+        return [
+            f"The slope is pressed against 1: the log mean of {name} takes longer than the whole series to "
+            "return to any level. The model has no trend, so its intercept, thresholds and stationary moments "
+            "mean little here."
         ]
     return []

@@ -174,7 +174,7 @@ class LatentProcess(Process):
         return describe(self.parameters, draws, shares)
 
     def doubts(self, draws: Draws) -> list[str]:
-        return doubts(self.data.y[self.scored], self.data.name)
+        return doubts(self.data.y[self.scored], self.data.name, self.parameters.tables(thinned(draws, 200)))
 
 
 def _count_cdf(counts: np.ndarray, means: np.ndarray, dispersion: float) -> np.ndarray:

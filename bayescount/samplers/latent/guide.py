@@ -15,17 +15,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayescount.laws.latent.dynamics import count_kernel, count_slope, noise_logpdf, transition
+from bayescount.laws.latent.dynamics import count_kernel, count_slope, delay_of, noise_logpdf, transition
 from bayescount.laws.latent.table import (
     CONSTANT,
     DISPERSION,
     LAG,
     NOISE_MEAN,
     PRECISION,
+    SHAPE,
     UPPER,
     WEIGHT,
     compiled,
+    inlined,
 )
+
+_LEAST_SKEW = 0.02
 
 
 class Series(NamedTuple):
@@ -45,8 +49,7 @@ class Reference(NamedTuple):
     log_mean: np.ndarray
     mean: np.ndarray
     overdispersion: float  # 1 / dispersion
-    centres: np.ndarray  # of each component, over all times
-    spreads: np.ndarray
+    grip: float  # the share of a zero's curvature that is used: far down, its likelihood is flat
 
 
 @compiled
@@ -57,8 +60,25 @@ def look_ahead(
 
     Times that are `held` keep their values in `path`; the others are integrated out.
     """
-    components, span, dispersion = table.shape[0], table.shape[2] - LAG - 1, table[0, 0, DISPERSION]
-    band, y = span * components, series.y
+    components, span = table.shape[0], table.shape[2] - LAG - 1
+    if components == span == 1:  # as constants, these let the compiler remove the inner loops
+        _look_ahead(table, series, near, held, path, guide, 1, 1)
+    else:
+        _look_ahead(table, series, near, held, path, guide, components, span)
+
+
+@inlined
+def _look_ahead(
+    table: np.ndarray,
+    series: Series,
+    near: Reference,
+    held: np.ndarray,
+    path: np.ndarray,
+    guide: np.ndarray,
+    components: int,
+    span: int,
+) -> None:
+    band, y, dispersion = span * components, series.y, table[0, 0, DISPERSION]
     row, a = np.empty(band + 1), np.zeros(band + 1)
     guide.fill(0.0)
     for t in range(len(y) - 1, -1, -1):
@@ -69,6 +89,7 @@ def look_ahead(
                 mean = y[t] + ratio * (mean - y[t])
                 log_mean = math.log(mean)
             gradient, curvature = count_slope(y[t], mean, dispersion)
+            curvature *= near.grip if y[t] == 0 else 1.0
             for k in range(components):
                 guide[t * components + k, 0] += table[k, 0, WEIGHT] * (gradient + curvature * log_mean)
                 for other in range(k + 1):
@@ -80,7 +101,7 @@ def look_ahead(
                 constant, precision = series.start_mean, series.start_sd**-2
                 a.fill(0.0)
             else:
-                delay = int(table[k, 0, LAG])
+                delay = delay_of(table, k, span)
                 at, reach = near.path[i - delay * components], near.reach[i - delay * components]
                 slope, precision = table[k, 0, LAG + delay], table[k, 0, PRECISION]
                 constant = table[k, 0, CONSTANT] + table[k, 0, NOISE_MEAN]
@@ -120,10 +141,27 @@ def walk(
 
     Returns the true log density of the terms at first <= t < last, with the map's Jacobian.
     """
-    components, span, dispersion = table.shape[0], table.shape[2] - LAG - 1, table[0, 0, DISPERSION]
+    components, span = table.shape[0], table.shape[2] - LAG - 1
+    if components == span == 1:
+        return _walk(table, series, guide, path, noise, times, build, 1, 1)
+    return _walk(table, series, guide, path, noise, times, build, components, span)
+
+
+@inlined
+def _walk(
+    table: np.ndarray,
+    series: Series,
+    guide: np.ndarray,
+    path: np.ndarray,
+    noise: np.ndarray,
+    times: tuple[int, int, int],
+    build: bool,
+    components: int,
+    span: int,
+) -> float:
     first, free, last = times
-    band, y = span * components, series.y
-    total, jacobian = 0.0, 1.0
+    band, y, dispersion = span * components, series.y, table[0, 0, DISPERSION]
+    total, jacobian, gamma = 0.0, 1.0, table[0, 0, SHAPE] > 0
     for t in range(first, last):
         log_mean = 0.0
         for k in range(components):
@@ -131,7 +169,7 @@ def walk(
             if t < span:
                 j, value, centre, precision = 0, series.start_mean, series.start_mean, series.start_sd**-2
             else:
-                j, value = transition(table, k, path, i)
+                j, value = transition(table, k, path, i, components, span)
                 centre, precision = value + table[k, j, NOISE_MEAN], table[k, j, PRECISION]
             if t < free:
                 pull = guide[i, 0] + precision * centre
@@ -139,11 +177,19 @@ def walk(
                     pull -= guide[i, 1 + back] * path[i - back]
                 variance = 1 / (guide[i, 1] + precision)
                 sd = math.sqrt(variance)
+                skew, stretch = 0.0, 1.0
+                if gamma and t >= span:  # the noise's own skew, as far as the counts leave it any
+                    skew = min(math.sqrt((precision * variance) ** 3 / table[k, j, SHAPE]), 1.5)
                 if build:
-                    path[i] = pull * variance + sd * noise[i]
+                    score = noise[i]
+                    if skew > _LEAST_SKEW:
+                        score, stretch = _skewed(score, skew)
+                    path[i] = pull * variance + sd * score
                 else:
                     noise[i] = (path[i] - pull * variance) / sd
-                jacobian *= sd
+                    if skew > _LEAST_SKEW:
+                        noise[i], stretch = _unskewed(noise[i], skew)
+                jacobian *= sd * stretch
                 if not 1e-200 < jacobian < 1e200:  # one logarithm serves many terms
                     total, jacobian = total + math.log(jacobian), 1.0
             if t < span:
@@ -154,3 +200,27 @@ def walk(
         if not math.isnan(y[t]):
             total += count_kernel(y[t], log_mean, dispersion) - series.peak[t]
     return total + math.log(jacobian)
+
+
+@compiled
+def _skewed(normal: float, skew: float) -> tuple[float, float]:
+    """Nearly the standardized log-Gamma(1 / skew²) quantile at a normal score, and its derivative."""
+    w = skew * (normal - skew / 3) / 3
+    z, sd = w + math.sqrt(1 + w * w), math.sqrt(1 + skew * skew / 2)
+    return ((1.5 * math.log(z) + 0.75 * (1 - 1 / (z * z))) / skew + skew / 2) / sd, 1 / (z * sd)
+
+
+@compiled
+def _unskewed(score: float, skew: float) -> tuple[float, float]:
+    """The inverse of `_skewed`, and the same derivative. Newton's steps in ln z rise to the root."""
+    sd = math.sqrt(1 + skew * skew / 2)
+    target = (score * sd - skew / 2) * skew
+    log_z = target / 3 if target > -1.5 else -0.5 * math.log(1 - target / 0.75)
+    for _ in range(50):
+        fall = math.exp(-2 * log_z)
+        step = (target - 1.5 * log_z - 0.75 * (1 - fall)) / (1.5 * (1 + fall))
+        log_z += step
+        if abs(step) < 1e-7:  # the error left is about its square
+            break
+    z = math.exp(log_z)
+    return 1.5 * (z - 1 / z) / skew + skew / 3, 1 / (z * sd)

@@ -8,17 +8,14 @@ from bayescount.laws.latent.dynamics import count_constant
 from bayescount.laws.latent.priors import log_prior
 from bayescount.laws.latent.table import (
     DISPERSION,
-    REGIMES,
-    SLOPE_AT,
-    THRESHOLD_AT,
     Layout,
     compiled,
     is_ordered,
     is_stable,
-    linear_sum,
     to_natural,
     to_table,
 )
+from bayescount.samplers.latent.chart import Chart, propose
 from bayescount.samplers.latent.guide import Reference, Series, look_ahead, walk
 
 
@@ -76,40 +73,6 @@ def move_path(
 
 
 @compiled
-def shear(layout: Layout, near: Reference, vector: np.ndarray, forward: bool) -> np.ndarray:
-    """To or from the coordinates in which parameters are proposed. The Jacobian is 1.
-
-    The level becomes the mean drift and the slopes become their mean and their differences from the first,
-    all over a normal latent value. The data fix those means wherever the thresholds are, so a threshold can
-    jump far while they stay.
-    """
-    out = vector.copy()
-    free = vector if forward else out
-    drift = 0.0
-    for k in range(len(layout.forms)):
-        slopes, cuts = layout.forms[k, SLOPE_AT], layout.forms[k, THRESHOLD_AT]
-        centre, spread, regimes = near.centres[k], near.spreads[k], layout.forms[k, REGIMES]
-        extra = hinges = previous = 0.0
-        for j in range(1, regimes):
-            difference = vector[slopes + j] - vector[slopes] if forward else vector[slopes + j]
-            z = (centre - vector[cuts + j - 1]) / spread
-            above = 0.5 * math.erfc(-z / math.sqrt(2))
-            extra += (difference - previous) * above
-            hinges += (
-                (difference - previous) * spread * (z * above + math.exp(-z * z / 2) / math.sqrt(2 * math.pi))
-            )
-            previous = difference
-        out[slopes] += extra if forward else -extra
-        for j in range(1, regimes):
-            out[slopes + j] += -free[slopes] if forward else free[slopes]
-        drift += hinges + (centre - layout.centre) * linear_sum(layout, free, k)
-        if regimes > 1:
-            drift += free[slopes] * (centre - vector[cuts])
-    out[0] += (drift if forward else -drift) / len(layout.forms)
-    return out
-
-
-@compiled
 def _fixed_terms(
     layout: Layout, prior: np.ndarray, series: Series, free: np.ndarray
 ) -> tuple[float, np.ndarray]:
@@ -137,33 +100,32 @@ def move_parameters(
     free: np.ndarray,
     path: np.ndarray,
     guide: np.ndarray,
-    steps: np.ndarray,
+    chart: Chart,
+    moves: np.ndarray,
+    sizes: np.ndarray,
     carry: bool,
     rng: np.random.Generator,
 ) -> np.ndarray:
-    """Try each of the symmetric `steps` in turn, updating `free` and `path`. Returns which were taken.
+    """Try each of `moves` (a kind and its argument) in turn, updating `free` and `path`. Returns which were taken.
 
     With `carry` the guide's noise is held and the path follows the parameters; without, the path is held.
     """
     times = len(series.y)
     whole, held = (0, times if carry else 0, times), np.zeros(times, np.bool_)
-    noise, trial, taken = np.empty(len(path)), path.copy(), np.zeros(len(steps))
+    noise, trial, taken = np.empty(len(path)), path.copy(), np.zeros(len(moves))
     current, table = _fixed_terms(layout, prior, series, free)
     if carry:
         look_ahead(table, series, near, held, path, guide)
     current += walk(table, series, guide, path, noise, whole, np.bool_(False))
-    for step in range(len(steps)):
-        moved = shear(layout, near, free, np.bool_(True))
-        for i in range(len(free)):
-            moved[i] += steps[step, i]
-        proposal = shear(layout, near, moved, np.bool_(False))
+    for step in range(len(moves)):
+        proposal, hastings = propose(layout, chart, free, moves[step, 0], moves[step, 1], sizes[step], rng)
         density, table = _fixed_terms(layout, prior, series, proposal)
         if not density > -np.inf:
             continue
         if carry:
             look_ahead(table, series, near, held, path, guide)
         density += walk(table, series, guide, trial, noise, whole, np.bool_(True))
-        if math.log(rng.random()) < density - current:
+        if math.log(rng.random()) < density - current + hastings:
             current, taken[step] = density, 1.0
             for i in range(len(free)):
                 free[i] = proposal[i]
