@@ -123,6 +123,8 @@ def _present(
         _note(options, "Writing the report ...")
         fit.report(out.paths["report.html"], horizon=options.horizon, overwrite=options.overwrite)
         out.done("report.html")
+        if options.future_threshold is not None:
+            result.add("The report's forecast simulates the threshold series; forecast.csv uses your values.")
     else:
         result.add("Nothing was saved. Add --out DIR for the tables, the fit and a report with plots.")
     return _finished(result, out)
@@ -154,10 +156,11 @@ def demo(options: Namespace) -> Result:
     _check_forecast(options, y, None)
     result = Result()
     result.add(
-        f"Yearly sunspot numbers, {years[0]} to {years[-1]}, with {len(hidden)} years hidden from the model."
+        f"Yearly sunspot numbers, {years[0]} to {years[-1]}, with {len(hidden)} years hidden.\n"
+        "This TAR knows no lower bound, so near a solar minimum an interval can pass below zero."
     )
     with destination(options, _FIT_FILES) as out:
-        model = bc.TAR(max_regimes=3, delay=[1, 2, 3])
+        model = bc.TAR(delay=[1, 2, 3])
         return _present(result, _sampled(model, y, None, options, _sampling(options)), options, out, truth)
 
 

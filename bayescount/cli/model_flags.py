@@ -36,7 +36,7 @@ _MEANINGS = {
     "thresholds": "fixed thresholds, as in 2.5,10; else inferred",
     "orders": "fixed orders from the low regime up, as in 1,2; else inferred",
     "order": "the autoregressive order",
-    "delay": "the lag of the threshold variable, or candidates, as in 1,2,3; unless given, 0 with a threshold "
+    "delay": "the lag of the threshold variable, or candidates, as in 1,2,3; else 0 with a threshold "
     "column and 1 without",
     "positive": "keep a Gamma series above zero",
     "innovation": "poisson, geometric, zt-poisson, zt-geometric, poisson-geometric or negbinomial",

@@ -92,7 +92,8 @@ def parse_numbers(
             if value is None or np.isinf(value):
                 raise _not_a_number(column, at, mark)
             values[at] = value
-    values[np.isin(values, [_value(cleaned(word), ".") or np.nan for word in missing])] = np.nan
+    codes = np.array([_value(cleaned(word), ".") for word in missing], dtype=float)
+    values[np.isin(values, codes)] = np.nan  # -999 also stands for -999.0
     _check_units(column, np.flatnonzero(~np.isnan(values)))
     _warn_of_sentinels(column, values)
     return values

@@ -1,5 +1,7 @@
 """Put values in time order on a regular grid, and say what that changed."""
 
+import calendar
+
 import numpy as np
 import pandas as pd
 
@@ -81,6 +83,13 @@ def _dates_and_grid(dates: pd.DatetimeIndex, name: str, skipped: str | None) -> 
         )
         dates = moved
     grid, step = found
+    if isinstance(step, pd.offsets.CustomBusinessDay):
+        unused = [day for at, day in enumerate(calendar.day_name) if at not in spacing.weekdays(dates)]
+        warn(
+            f"{name} has no value on any {' or '.join(unused)}, so those days are taken as closed, not as "
+            "missing values. To impute them, pass the series' .asfreq('D'), or give them empty rows.",
+            DataWarning,
+        )
     if len(grid) > len(dates) and skipped != "missing":
         grid = _without_holidays(dates, grid, step, name, certain=skipped == "closed")
     return dates, grid

@@ -12,6 +12,7 @@ from itertools import islice
 from bayescount.data.cells import SAMPLE_ROWS, Row, plain
 from bayescount.data.dates import is_date
 from bayescount.data.numerals import is_number
+from bayescount.data.regular import check_length
 from bayescount.data.wording import option
 from bayescount.errors import DataError
 
@@ -37,6 +38,7 @@ _CODE_PAGES = [
     "cp850",
 ]
 _LONGEST_LINE = 2**20
+_MOST_COLUMNS = 2**14  # as in a spreadsheet
 
 
 def encoding_of(content: bytes, names: Sequence[str], given: str | None) -> str:
@@ -70,7 +72,8 @@ def encoding_of(content: bytes, names: Sequence[str], given: str | None) -> str:
 
 def _lines(content: bytes, encoding: str) -> Iterator[str]:
     stream = io.TextIOWrapper(io.BytesIO(content), encoding, errors="replace")
-    while line := stream.readline(_LONGEST_LINE + 1):
+    for count, line in enumerate(iter(lambda: stream.readline(_LONGEST_LINE + 1), "")):
+        check_length(count // 5, "The file")  # empty lines count too, or there would be no end to them
         if len(line) > _LONGEST_LINE:
             raise DataError(
                 f"The file has a line of over {_LONGEST_LINE:,} characters. Put each time on its own row."
@@ -87,6 +90,8 @@ def _split(lines: Iterable[str], separator: str | None) -> Iterator[Row]:
         for cells in reader:
             if reader.line_num - line > 20:
                 raise csv.Error("a quotation mark is never closed")
+            if len(cells) > _MOST_COLUMNS:
+                raise csv.Error(f"it has over {_MOST_COLUMNS:,} cells, and time must run down the rows")
             yield Row(line + 1, [cell.strip() for cell in cells])
             line = reader.line_num
     except csv.Error as error:
@@ -115,7 +120,7 @@ def separator_of(content: bytes, encoding: str, names: Sequence[str], marked: bo
     body = [line for line in lines if re.search(r"\d", line)] or lines
     body = body[len(body) // 3 :]  # past any title
     for separator in "\t;|, ":
-        widths = Counter(len(next(_split([line], separator)).cells) > 1 for line in body)
+        widths = Counter(separator in re.sub(r'"[^"]*"', "", line) for line in body)
         if widths[True] and separator in ", " and _one_column(lines, separator, names, marked):
             return None
         if widths[True] > widths[False]:

@@ -256,6 +256,7 @@ REFUSED = {
     "old xls": b"\xd0\xcf\x11\xe0\xa1\xb1",
     "damaged": workbook(A=ROWS)[:900],
     "'=1\\+1' at row 3, a formula": workbook(A=[["flow"], [1], ["=1+1"], [3]]),
+    "over 16,384 cells": "1," * 20_000,
     "line of over": "1," * 2**20,
 }
 

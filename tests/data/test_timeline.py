@@ -7,7 +7,7 @@ import pytest
 import bayescount as bc
 from bayescount.data.series import as_data
 
-pytestmark = pytest.mark.filterwarnings("error::bayescount.DataWarning")
+pytestmark = pytest.mark.filterwarnings("error::bayescount.DataWarning", "ignore:.*any Friday or Saturday")
 
 
 def on(index):
@@ -73,6 +73,12 @@ def test_skipped_times_become_gaps(name):
         data = on(index.delete([1, 20, 21]))
     assert list(data.timeline.index) == list(index)
     assert list(np.flatnonzero(np.isnan(data.y))) == [1, 20, 21]
+
+
+def test_a_weekday_that_never_occurs_is_told():
+    days = PATTERNS["D"]
+    with pytest.warns(bc.DataWarning, match="no value on any Sunday"):
+        assert not np.isnan(on(days[days.day_of_week != 6]).y).any()
 
 
 def test_newest_first_is_sorted_and_repeats_are_named():
