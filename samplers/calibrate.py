@@ -8,39 +8,24 @@ must be caught, and `REPLICATIONS`, a smaller default for a slow model.
 """
 
 import argparse
-import importlib
-import pkgutil
 import sys
 import time
-import warnings
-import zlib
 from collections import defaultdict
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 
-import calibration
 import numpy as np
 from scipy import stats
+from studies import cases_in, generator, replicate
 
 KEPT = 99  # draws a fit is thinned to, so that they are close to independent
 LEVEL = 0.01  # of each case's test, over all its quantities
 
 
-def registry(kind):
-    cases = {}
-    for found in pkgutil.iter_modules(calibration.__path__):
-        module = importlib.import_module(f"calibration.{found.name}")
-        for name, case in getattr(module, kind, {}).items():
-            cases[name] = case, getattr(module, "REPLICATIONS", 200)
-    return cases
-
-
 def scaled_ranks(kind, name, seed, replication):
     """Each quantity's rank as a number that is uniform on (0, 1) if the sampler is right."""
-    rng = np.random.default_rng([seed, zlib.crc32(name.encode()), replication])
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        quantities = registry(kind)[name][0](rng)
+    rng = generator(name, seed, replication)
+    quantities = replicate("calibration", kind, name, seed, replication, rng)
     ranks = {}
     for quantity, (truth, draws) in quantities.items():
         draws = np.ravel(draws)
@@ -68,9 +53,14 @@ def main():
     parser.add_argument("--fault", action="store_true", help="run the planted faults, which must be caught")
     args = parser.parse_args()
     kind = "FAULTS" if args.fault else "CASES"
-    cases = {name: n for name, (_, n) in registry(kind).items() if name.startswith(tuple(args.prefixes))}
+    known = cases_in("calibration", kind)
+    cases = {
+        name: getattr(module, "REPLICATIONS", 200)
+        for name, (_, module) in known.items()
+        if name.startswith(tuple(args.prefixes))
+    }
     if not cases:
-        parser.error(f"no such case; choose from {', '.join(registry(kind))}")
+        parser.error(f"no such case; choose from {', '.join(known)}")
     print("| Case | Replications | Quantities | Least uniform | Adjusted p | Verdict | Seconds |")
     print("|---|---|---|---|---|---|---|")
     surprises = 0

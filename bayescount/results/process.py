@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 
@@ -37,8 +37,8 @@ class OneStep:
 class Process(ABC):
     """A model bound to one data set. Making one checks the data, and never imports PyMC."""
 
-    default_draws: ClassVar[int] = 1000
-    default_tune: ClassVar[int] = 500
+    default_draws = 1000
+    default_tune = 500
     dims: dict[str, tuple[str, ...]]  # each reported parameter's dimensions, in the order of a summary
     coords: dict[str, np.ndarray]
     scored: np.ndarray  # positions of the observed values that the likelihood scores

@@ -9,8 +9,10 @@ import shutil
 import subprocess
 import tempfile
 from collections.abc import Callable
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 
@@ -32,6 +34,25 @@ class Row:
     target: float
     ours: Callable
     baselines: dict[str, Callable]
+
+
+@contextmanager
+def warming_up():
+    """Within this, every sampler takes only a few draws: enough to fill the compile caches."""
+    import pymc as pm
+
+    sample, run = pm.sample, subprocess.run
+
+    def briefly(*_, **options):
+        return sample(**(options | {"draws": 20, "tune": 20}))
+
+    def without_jags(command, **options):
+        if command[0] == "jags":
+            raise Skipped("JAGS compiles nothing that it keeps")
+        return run(command, **options)
+
+    with mock.patch("pymc.sample", briefly), mock.patch("subprocess.run", without_jags), suppress(Skipped):
+        yield
 
 
 def data_file(name):

@@ -19,13 +19,13 @@ def lagged(x: np.ndarray, order: int, start: int) -> np.ndarray:
 def running_sums(
     design: np.ndarray, weights: np.ndarray, bins: np.ndarray, cells: int
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Entry b: the weighted Gram matrix, and the number, of the rows whose bin is below b."""
+    """Entry b: the weighted Gram matrix, and the number, of the rows with weight whose bin is below b."""
     width = design.shape[1]
     sums = np.zeros((cells + 2, width * width))
     counts = np.zeros(cells + 2)
     for t in range(len(design)):
         b = bins[t] + 1
-        counts[b] += 1
+        counts[b] += weights[t] > 0
         for i in range(width):
             weighted = weights[t] * design[t, i]
             for j in range(width):

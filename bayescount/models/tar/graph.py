@@ -69,9 +69,10 @@ def _thresholds(problem: Problem, regimes: Any) -> Any:
 def _parameters(problem: Problem, orders: Any) -> tuple[Any, dict[str, Any]]:
     law, prior, size = problem.law, problem.prior, (problem.max_regimes, problem.max_order + 1)
     shape = pt.constant(1.0, dtype="float64")
-    if law.shape_name and problem.shape_prior:
-        arguments = problem.shape_prior.to_dict()
-        excess = getattr(pm, arguments.pop("family"))("shape_excess", **arguments)
+    if law.shape_name and (given := problem.shape_prior):
+        # As arrays, because PyTensor would take a plain 6.0 for a float32.
+        arguments = {name: given[name] for name in given.to_dict() if name != "family"}
+        excess = getattr(pm, given.family)("shape_excess", **arguments)
         shape = pm.Deterministic(law.shape_name, law.shape_floor + excess)
     # Gamma noise has a lower bound, so PyMC's own samplers must start where every value is above it.
     x = problem.scaled(problem.x)

@@ -30,13 +30,14 @@ _POSITIVITY_HORIZON = 12
 
 
 class TarProcess(Process):
-    default_draws = 1500
     default_tune = 300
 
     def __init__(self, model: "TAR", data: Data) -> None:
         super().__init__(data)
         self.model = model
         self.problem = problem = make_problem(model, data)
+        # Imputed values slow the moves between structures, so a series with many gaps gets longer chains.
+        self.default_draws = 2500 if len(problem.x_gaps) > 0.05 * len(data.y) else 1500
         self.scored = problem.start + np.flatnonzero(~np.isnan(data.y[problem.start :]))
         self.dims = {
             "thresholds": ("threshold",),

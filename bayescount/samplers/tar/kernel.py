@@ -15,7 +15,7 @@ from bayescount.samplers.tar.conjugate import draw_parameters
 from bayescount.samplers.tar.evidence import Evidence, PriorTerms
 from bayescount.samplers.tar.gaps import GapSampler
 from bayescount.samplers.tar.partition import Lattice, blocks_of, lift, random_partition, redraw
-from bayescount.samplers.tar.state import Completed, Partition
+from bayescount.samplers.tar.state import Completed, Parameters, Partition
 
 _MAX_LATTICE = 1_500_000  # links; past this, listing every segment costs more than it saves
 _HEATS = (1.0, 1.0, 0.5, 0.2, 0.0)  # normal noise can misjudge a Gamma structure, so proposals also ignore it
@@ -99,20 +99,32 @@ class _Chain:
     def _new_partition(self, heat: float) -> Partition:
         if not self.kernel.moves_partition:
             return self.partition
-        if self.problem.infers_thresholds and self.rng.random() < 0.5:
+        has_every_cut = (
+            len(self.kernel.blocks) > self.problem.grid.size
+        )  # then `redraw` leaves `lift` nothing to add
+        if self.problem.infers_thresholds and not has_every_cut and self.rng.random() < 0.5:
             return lift(self.problem, self.evidence, self.partition, self.rng, heat)
         return redraw(self.problem, self.evidence, self.partition, self.kernel.blocks, self.rng, heat)
 
     def _move_collapsed(self) -> None:
         """Given its weights, a scale mixture is a weighted normal regression."""
+        gaps = self.kernel.gaps
+        if gaps is not None and gaps.has_long_runs:
+            new = self._conjugate_draw(gaps.sound_rows)
+            if gaps.carry(self.completed, (self.partition, self.parameters), new, self.shape, self.rng):
+                self.partition, self.parameters = new
+        self.partition, self.parameters = self._conjugate_draw(True)
+
+    def _conjugate_draw(self, rows: np.ndarray | bool) -> tuple[Partition, Parameters]:
+        """A move that is reversible for the posterior given `rows` alone."""
         code = self.problem.law.code
         if code != NORMAL:
             e, _ = conditional.residuals(self.completed, self.partition, self.parameters)
             self.weights = draw_precisions(code, e, self.shape, self.rng)
         if code != NORMAL or self.rows_change:
-            self.evidence = Evidence(self.kernel.terms, self.completed, self.weights)
-        self.partition = self._new_partition(1.0)
-        self.parameters = draw_parameters(self.kernel.terms, self.evidence, self.partition, self.rng)
+            self.evidence = Evidence(self.kernel.terms, self.completed, self.weights * rows)
+        partition = self._new_partition(1.0)
+        return partition, draw_parameters(self.kernel.terms, self.evidence, partition, self.rng)
 
     def _move_by_proposal(self) -> None:
         if self.rows_change:

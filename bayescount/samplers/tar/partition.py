@@ -16,6 +16,7 @@ from bayescount.samplers.tar.evidence import Evidence
 from bayescount.samplers.tar.state import Partition
 
 _MIN_BLOCKS = 12
+_FEW_CELLS = 32  # so few that each can be a block
 
 
 def random_partition(problem: Problem, rng: np.random.Generator) -> Partition:
@@ -118,7 +119,7 @@ def _backward(links: np.ndarray, totals: np.ndarray, uniforms: np.ndarray) -> np
 
 def blocks_of(grid: Grid) -> np.ndarray:
     """The first cut of each block, then the upper end. A block is too narrow to hold two thresholds."""
-    widest = math.ceil(grid.size / _MIN_BLOCKS)
+    widest = 1 if grid.size <= _FEW_CELLS else math.ceil(grid.size / _MIN_BLOCKS)
     starts = [1]
     while starts[-1] <= grid.size:
         starts.append(min(grid.reach[starts[-1]], starts[-1] + widest))

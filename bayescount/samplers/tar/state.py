@@ -49,7 +49,8 @@ class Completed:
         self.bins = np.searchsorted(self._low, self.z)
         # Only an imputed value, or one inside a cell, can change its bin.
         inside = self.bins != np.searchsorted(high, self.z, side="right")
-        self.loose = np.union1d(unknown, np.flatnonzero(inside & problem.infers_thresholds))
+        loose = np.union1d(unknown, np.flatnonzero(inside & problem.infers_thresholds))
+        self.loose = np.intersect1d(loose, np.arange(problem.start, len(x)) - problem.delays[:, None])
         self.refresh()
 
     def refresh(self) -> None:

@@ -1,0 +1,37 @@
+"""At the default priors, how often is a threshold or a break claimed, in series with one and without?
+
+    python samplers/detect.py [--replications 100] [--jobs 2] [CASE_PREFIX ...]
+
+Each module in `detection/` holds `CASES`: by name, a function from a Generator to the posterior
+probability of a threshold or a break in one simulated series.
+"""
+
+import argparse
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+
+import numpy as np
+from studies import cases_in, replicate
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("prefixes", nargs="*", default=[""], help="run the cases whose names start so")
+    parser.add_argument("--replications", type=int, default=100)
+    parser.add_argument("--jobs", type=int, default=2)
+    parser.add_argument("--seed", type=int, default=0)
+    args = parser.parse_args()
+    print("| Series | Probability above 0.5 | Above 0.9 |\n|---|---|---|")
+    with ProcessPoolExecutor(args.jobs) as pool:
+        for name in cases_in("detection", "CASES"):
+            if name.startswith(tuple(args.prefixes)):
+                one = partial(replicate, "detection", "CASES", name, args.seed)
+                probabilities = np.array(list(pool.map(one, range(args.replications))))
+                print(
+                    f"| {name} | {np.mean(probabilities > 0.5):.0%} | {np.mean(probabilities > 0.9):.0%} |",
+                    flush=True,
+                )
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,1 @@
+"""The cases of `detect.py`, one module for each family of models."""
