@@ -11,7 +11,7 @@ if TYPE_CHECKING:
 _PIT_FAULTS = {
     "narrow": "The one-step forecasts are too narrow: too many values fall in their tails",
     "wide": "The one-step forecasts are too wide: too few values fall in their tails",
-    "skewed": "The one-step errors are skewed otherwise than the model says",
+    "skewed": "The one-step errors do not have the model's skewness",
     "tails": "The tails of the one-step errors have another shape than the model's",
 }
 
@@ -63,7 +63,7 @@ def _symptom(fit: "Fit", check: str, test: Test) -> tuple[str, str]:
     """The kind of fault, and a clause that describes it."""
     detail = test.detail
     when = fit._process.data.timeline.label(detail) if check in ("cusum", "cusumsq", "outlier") else ""  # type: ignore[arg-type]
-    driver = "threshold series" if detail else "previous value"
+    driver = "threshold series at the same time" if detail else "previous value"
     return {
         "pit": ("shape", _PIT_FAULTS.get(str(detail), "")),
         "dispersion": ("shape", f"The series is {detail} dispersed than the model's replicates"),

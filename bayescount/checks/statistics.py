@@ -119,8 +119,11 @@ def dependence(values: np.ndarray, drivers: list[np.ndarray]) -> Test:
     return min(tests, key=lambda test: test.p_value)
 
 
-def predictive(observed: float, replicates: np.ndarray) -> Test:
-    """The two-sided posterior predictive p-value. Beyond every replicate, a normal tail extends it."""
+def predictive(observed: float, replicates: np.ndarray, resolution: float = 0.0) -> Test:
+    """The two-sided posterior predictive p-value. Beyond every replicate, a normal tail extends it.
+
+    `resolution` is the statistic's smallest step, which stands in for the spread of identical replicates.
+    """
     replicates = replicates[~np.isnan(replicates)]
     if not replicates.size or np.isnan(observed):
         return Test(observed, np.nan, replicates=replicates)
@@ -128,6 +131,6 @@ def predictive(observed: float, replicates: np.ndarray) -> Test:
     p_value = min(1.0, 2 * (min(above, below) + 1) / (len(replicates) + 1))
     if min(above, below) == 0:
         middle, edge = np.quantile(replicates, [0.5, 0.025 if above else 0.975], method="inverted_cdf")
-        if edge != middle and np.isfinite(middle):
-            p_value = min(p_value, 2 * special.ndtr(-1.96 * abs((observed - middle) / (edge - middle))))
+        if np.isfinite(middle) and (spread := max(abs(edge - middle) / 1.96, resolution)):
+            p_value = min(p_value, 2 * special.ndtr(-abs(observed - middle) / spread))
     return Test(observed, p_value, "more" if above < below else "less", replicates=replicates)

@@ -25,7 +25,7 @@ DESCRIPTIONS = {
     "season": "period left in the residuals",
     "cusum": "CUSUM",
     "cusumsq": "CUSUM of squares",
-    "linearity": "residuals by previous value",
+    "linearity": "dependence left in the residuals",
     "variance": "conditional variance",
     "dispersion": "replicated dispersion",
     "zeros": "replicated share of zeros",
@@ -143,6 +143,9 @@ def _residual_tests(fit: "Fit", residuals: pd.DataFrame) -> dict[str, Test]:
     lags = min(max(12, min(process.period, 24)), len(residuals) // 5)
     period, p_value = strongest_period(tamed, MAX_PERIOD)
     drivers = [np.append(np.nan, data.y[:-1]), *([] if data.z is None else [data.z])]
+    # Rounded, because the last digits of a constant moment can follow the observed value.
+    unit = np.nanstd(data.y) or 1.0
+    moments = [np.round(moment / unit, 6) for moment in (in_time("mean"), np.sqrt(in_time("variance")))]
     return {
         "pit": statistics.uniformity(*(residuals[k].to_numpy() for k in ("cdf_below", "cdf", "pit"))),
         "outlier": statistics.outlier(quantile),
@@ -153,7 +156,7 @@ def _residual_tests(fit: "Fit", residuals: pd.DataFrame) -> dict[str, Test]:
         "cusum": statistics.cusum(tamed, LEVEL),
         "cusumsq": statistics.cusum_of_squares(tamed, LEVEL),
         "linearity": statistics.dependence(tamed, drivers),
-        "variance": statistics.dependence(np.abs(tamed), [in_time("mean"), in_time("variance")]),
+        "variance": statistics.dependence(np.abs(tamed), moments),
     }
 
 
@@ -173,4 +176,5 @@ def _predictive_tests(fit: "Fit", count: int) -> dict[str, Test]:
         if fit.model._integer:
             found["zeros"] = (series == 0).mean(axis=1)
         found["autocorrelation"] = lagged / variance
-    return {name: statistics.predictive(values[0], values[1:]) for name, values in found.items()}
+    steps = {"zeros": 1 / len(process.scored)}
+    return {name: statistics.predictive(v[0], v[1:], steps.get(name, 0.0)) for name, v in found.items()}

@@ -38,7 +38,9 @@ def check_panels(checks: Checks) -> dict[str, Callable[[Any], Any]]:
 
 def _varies(checks: Checks, name: str) -> bool:
     test = checks._tests.get(name)
-    return test is not None and np.isfinite(test.p_value) and bool(np.any(test.replicates != test.statistic))
+    return (
+        test is not None and np.isfinite(test.p_value) and np.mean(test.replicates != test.statistic) > 0.05
+    )
 
 
 def _finish(ax: Any, checks: Checks, name: str, title: str, xlabel: str, ylabel: str) -> Any:
@@ -99,6 +101,7 @@ def _curve(name: str, checks: Checks, ax: Any) -> Any:
         ax.set_ylim(bottom=0)
     elif form == "stems":
         ax.bar(x, curve.y, width=0.35, color=BLUE)
+        ax.use_sticky_edges = False
         style.whole_ticks(ax.xaxis)
     else:
         ax.plot(x, curve.y, color=BLUE, linewidth=1.2, **pixels)

@@ -58,7 +58,7 @@ def structure_panels(fit: "Fit") -> dict[str, Callable[[Any], Any]]:
         )
     seasons = len(process.coords.get("season", ()))
     by_season = [name for name, dims in process.dims.items() if "season" in dims and seasons > 1]
-    cuts = [v[np.isfinite(v)] for k, v in process.scalars(fit._draws).items() if k.startswith("thresholds")]
+    cuts = [v[np.isfinite(v)] for k, v in process.monitored(fit._draws).items() if k.startswith("thresholds")]
     cuts = [values for values in cuts if values.size and np.ptp(values) > 0]
     if cuts and "thresholds" not in by_season:
         panels["thresholds"] = partial(
@@ -99,8 +99,9 @@ def lay_out(panels: Panels, make_figure: Callable[[tuple[float, float]], Any]) -
     rows = [[kind] for kind in panels if kind in _FULL_WIDTH]
     heights = [style.WIDE[1]] * len(rows)
     rows += [narrow[at : at + across] for at in range(0, len(narrow), across)]
-    heights += [2.7 if across == 2 else 2.4] * (len(rows) - len(heights))
+    heights += [2.8 if across == 2 else 2.5] * (len(rows) - len(heights))
     figure = make_figure((style.WIDE[0], sum(heights)))
+    figure.get_layout_engine().set(h_pad=0.09, w_pad=0.08)
     grid = figure.add_gridspec(len(rows), across, height_ratios=heights)
     for at, row in enumerate(rows):
         for column, kind in enumerate(row):

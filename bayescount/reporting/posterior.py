@@ -13,7 +13,7 @@ from bayescount.reporting.style import BLUE, GREY, INK, PALETTE
 if TYPE_CHECKING:
     from bayescount.results.fit import Fit
 
-_DRAWS = 400  # for whatever has a value at every time
+_DRAWS = 400  # of the latent mean
 _CELLS = 4_000_000
 
 
@@ -21,7 +21,7 @@ def series_by_regime(fit: "Fit", ax: Any) -> Any:
     series, process = fit.series, fit._process
     draws = fit._thinned(int(np.clip(_CELLS // len(series), 40, _DRAWS)))
     x, pixels = style.times(series.index), style.crowded(len(series))
-    shares = process.regime_probabilities(draws, fit._rng("regimes"))
+    shares = fit.regime_probabilities().to_numpy()
     likeliest = np.where(np.isnan(shares).any(axis=1), -1, shares.argmax(axis=1))
     regimes = np.unique(likeliest[likeliest >= 0])
     latent = process.mean_path(draws, fit._rng("mean_path"))
@@ -31,7 +31,7 @@ def series_by_regime(fit: "Fit", ax: Any) -> Any:
         lower, median, upper = np.quantile(latent, [0.05, 0.5, 0.95], axis=0)
         ax.fill_between(x, lower, upper, color=INK, alpha=0.13, linewidth=0, label="central 90%", **pixels)
         ax.plot(x, median, color=INK, linewidth=0.9, label="latent mean", **pixels)
-    size = float(np.clip(60 / np.sqrt(len(series)), 2.0, 4.5))
+    size = float(np.clip(100 / np.sqrt(len(series)), 2.0, 4.5))
     for regime in regimes if split else ():
         own = likeliest == regime
         look = {"color": PALETTE[regime % len(PALETTE)], "markersize": size, "mew": 0}
@@ -78,7 +78,7 @@ def thresholds(draws: list[np.ndarray], scale: str, ax: Any) -> Any:
     else:
         edges = np.histogram_bin_edges(pooled, 50, tuple(np.quantile(pooled, [0.002, 0.998])))
     for at, values in enumerate(draws):
-        label = f"between {at} and {at + 1}" if len(draws) > 1 else None
+        label = f"regimes {at} | {at + 1}" if len(draws) > 1 else None
         look = {"color": PALETTE[at], "alpha": 0.85, "rwidth": 0.8 if whole else 1, "label": label}
         ax.hist(values, edges, weights=np.full(len(values), 1 / len(values)), **look)
     style.legend(ax, 2)
@@ -87,13 +87,13 @@ def thresholds(draws: list[np.ndarray], scale: str, ax: Any) -> Any:
 
 def break_time(fit: "Fit", ax: Any) -> Any:
     index, tau = fit.series.index, fit._draws["tau"].astype(int)
-    shares = np.bincount(tau, minlength=len(index) + 1)[: len(index)] / len(tau)
-    drawn = np.flatnonzero(shares[1:]) + 1
+    shares = np.bincount(tau, minlength=len(index) + 1)[1:-1] / len(tau)  # at either end there is no break
+    drawn = np.flatnonzero(shares)
     x = style.times(index)
     ax.vlines(x[drawn], 0, shares[drawn], color=BLUE, linewidth=float(np.clip(250 / len(index), 1, 3)))
     style.time_axis(ax, index)
     ax.set(xlim=(x[0], x[-1]), ylim=(0, None))
-    return style.finish(ax, "Time of the break", "first time after the break", "probability")
+    return style.finish(ax, "Time of the break", "last time before the break", "probability")
 
 
 def seasonal(fit: "Fit", name: str, ax: Any) -> Any:

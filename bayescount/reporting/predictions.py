@@ -104,7 +104,7 @@ def _pmf(prediction: "Prediction", pmf: pd.DataFrame, ax: Any) -> Any:
             ax.bar(values + (at + 0.5) * width - 0.4, shown.iloc[at], width, **look)
         else:  # pool neighbouring values, or the frequencies of wide laws are all noise
             size = np.ceil((np.ptp(values) + 1) / _MAX_BARS)
-            edges = values[0] - 0.5 + size * np.arange(_MAX_BARS + 1)
+            edges = np.arange(values[0] - 0.5, values[-1] + size, size)
             ax.stairs(
                 np.histogram(values, edges, weights=shown.iloc[at])[0] / size, edges, linewidth=1.4, **look
             )

@@ -91,10 +91,12 @@ def _findings(fit: "Fit", forecast: "Prediction", checks: Checks, doubts: list[s
         for time, row in ends.items()
     )
     found = [*fit.structure().findings, f"The median forecast is {outlook}."]
-    if checks.passed:
-        found += checks.advice
-    else:
-        doubts = [*checks.advice, *doubts]
+    verdict = checks.advice[len(fit.warnings) :]
+    sound = checks.table["passed"].all()
+    found, doubts = (
+        [*found, *(verdict if sound else ())],
+        [*fit.warnings, *(() if sound else verdict), *doubts],
+    )
     return (
         f"<h2>Findings</h2>{_list(found, 'findings')}{_list(doubts, 'doubts')}"
         f"{_picture(series_panel(fit), 'The series')}"

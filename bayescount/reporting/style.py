@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from matplotlib import dates
+from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
 # Okabe and Ito's colours, which stay apart for colour-blind readers.
@@ -57,7 +58,11 @@ def legend(ax: Any, columns: int = 6) -> None:
         low, high = ax.get_ylim()
         ax.set_ylim(low, high + 0.11 * -(-count // columns) * (high - low))
         spacing = {"handlelength": 1.3, "handletextpad": 0.5, "columnspacing": 1.2, "borderaxespad": 0}
-        ax.legend(loc="upper right", ncols=columns, fontsize=8.5, frameon=False, **spacing)
+        drawn = ax.legend(loc="upper right", ncols=columns, fontsize=8.5, frameon=False, **spacing)
+        for handle in drawn.legend_handles:  # dots and bars may be too fine to tell their colour
+            if isinstance(handle, Line2D):
+                dots = handle.get_linestyle() == "None"
+                handle.set(markersize=5 if dots else 0, linewidth=max(handle.get_linewidth(), 1.5))
 
 
 def times(index: pd.Index) -> np.ndarray:

@@ -20,7 +20,6 @@ from bayescount.workflows.period import calendar_period, period_of
 from bayescount.workflows.scores import Predictive, around, averaged, lower_bound, verdict
 
 _PATHS = 1000  # from each origin
-_GROWTH = 1.1  # by default, refit once the series is this much longer than at the last fit
 _BASELINE_MEMORY = 5000  # values; keeps the cost of an origin bounded
 
 
@@ -44,7 +43,7 @@ class Backtest(Displayed):
     def summary(self) -> pd.DataFrame:
         """The model's scores by horizon, then each baseline's CRPS."""
         scores = self.scores()
-        baselines = scores["crps"].drop("model").unstack("method").add_prefix("crps_")
+        baselines = scores["crps"].unstack("method").drop(columns="model").add_prefix("crps_")
         table = scores.loc["model"].join(baselines)
         table.attrs["interval"] = f"central {100 * self.prob:g}% interval"
         return table
@@ -162,7 +161,7 @@ def _runs(origins: range, refit_every: int | None) -> list[list[int]]:
         return [list(origins[at : at + size]) for at in range(0, len(origins), size)]
     runs: list[list[int]] = []
     for origin in origins:
-        if not runs or origin >= _GROWTH * runs[-1][0]:
+        if not runs or 10 * origin >= 11 * runs[-1][0]:  # a tenth longer than at the last fit
             runs.append([])
         runs[-1].append(origin)
     return runs

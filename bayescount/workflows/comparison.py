@@ -131,5 +131,5 @@ def _stacking_weights(loos: list[Any]) -> np.ndarray:
     options = {"round_to": "none"} if compat.is_arviz_1() else {"ic": "loo", "scale": "log"}
     names = [str(at) for at in range(len(loos))]
     table = compat.arviz().compare(dict(zip(names, loos, strict=True)), method="stacking", **options)
-    weights = np.maximum(table.loc[names, "weight"].to_numpy(dtype=float), 0)
+    weights = np.maximum(table.loc[names, "weight"].to_numpy(dtype=float).round(10), 0)
     return weights / weights.sum()

@@ -4,8 +4,9 @@ import hashlib
 import json
 import os
 import re
+import sys
 from collections.abc import Hashable, Iterator, Mapping
-from contextlib import closing
+from contextlib import closing, nullcontext
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -126,7 +127,7 @@ def fit_many(
             name = waiting[position]
             outcomes[name] = Outcome(done.value, done.error, outcomes[name].doubts + done.doubts)
             if done.error is None and name in paths:
-                done.value.save(paths[name], overwrite=True)
+                _save(done.value, paths[name])
     relay_doubts(outcomes.values(), "series")
     fits = Fits(outcomes, paths, tuple(resumed))
     if fits.failures:
@@ -171,6 +172,13 @@ def _file_name(name: Hashable, data: Data, recipe: list[Any]) -> str:
     whole = json.dumps([repr(name), recipe, values, times, data.threshold_name], sort_keys=True, default=repr)
     letters = re.sub(r"[^A-Za-z0-9]+", "_", str(name)).strip("_")[:40] or "series"
     return f"{letters}-{hashlib.sha256(whole.encode()).hexdigest()[:16]}.nc"
+
+
+def _save(fit: Fit, path: Path) -> None:
+    """While a Dask client is open, xarray would ask its cluster for a lock on the file, and fail."""
+    dask = sys.modules.get("dask")
+    with nullcontext() if dask is None else dask.config.set(scheduler="synchronous"):
+        fit.save(path, overwrite=True)
 
 
 def _saved(path: Path) -> Fit | None:

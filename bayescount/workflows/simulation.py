@@ -136,16 +136,24 @@ def _replicate(
         found = found.assign(
             lower=found["estimate"] - margin, upper=found["estimate"] + margin, admissible=estimate.admissible
         )
-    found = found[["estimate", "lower", "upper", "admissible"]]
-    return [
-        {"parameter": label, "truth": value} | found.loc[label].to_dict()
-        for label, value in _truth(model, data, params).items()
-        if label in found.index
-    ]
+    truth = _truth(model, data, params)
+    found = found.loc[_among(found["estimate"], params).index, ["estimate", "lower", "upper", "admissible"]]
+    if not set(truth.index[truth != 0]) <= set(found.index) <= set(truth.index):
+        warn(
+            f"The structure found by {method} is not the true one, and parameters are matched by label. "
+            "Give the model its true structure to study the parameters alone.",
+            EstimateWarning,
+        )
+    return found.join(truth.rename("truth"), how="inner").reset_index(names="parameter").to_dict("records")
 
 
-def _truth(model: Model, data: Data, params: Mapping[str, Any]) -> dict[str, float]:
+def _truth(model: Model, data: Data, params: Mapping[str, Any]) -> pd.Series:
     """The true values under the labels of a summary."""
     process = model._bind(data)
-    values = {label: float(draws[0]) for label, draws in process.scalars(process.as_draws(params, 1)).items()}
-    return {k: value for k, value in values.items() if np.isfinite(value) and k.partition("[")[0] in params}
+    labelled = process.labelled(process.as_draws(params, 1), leading=1)
+    return _among(pd.Series({label: draws[0] for label, draws in labelled.items()}), params)
+
+
+def _among(values: pd.Series, params: Mapping[str, Any]) -> pd.Series:
+    """The finite values of the parameters that were given."""
+    return values[np.isfinite(values) & values.index.str.replace(r"\[.*", "", regex=True).isin(list(params))]

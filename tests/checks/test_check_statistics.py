@@ -74,4 +74,5 @@ def test_p_values_are_small_no_more_often_than_they_say(gaps):
 
 def test_a_predictive_p_value_goes_beyond_the_replicates(noise):
     assert statistics.predictive(10.0, noise).p_value < 1e-10
+    assert statistics.predictive(0.2, np.zeros(50), resolution=0.01).p_value < 1e-10
     assert statistics.predictive(0.0, np.zeros(50)).p_value == 1

@@ -107,6 +107,11 @@ def test_all_checks_are_quiet_on_a_right_model_with_gaps(name):
         assert checks.residuals[column].std() == pytest.approx(1, abs=0.25)
 
 
+def test_rounding_error_in_a_constant_mean_is_no_pattern():
+    y = np.random.default_rng(0).normal(size=300)
+    assert not failed(bc.TAR(noise="normal", regimes=1, orders=[0]).fit(y, **QUICK).check())
+
+
 def test_the_conditional_variance_of_a_tar_is_that_of_its_regime():
     arguments, params = RIGHT["TAR"]
     model = bc.TAR(**arguments | {"noise": "normal"})
