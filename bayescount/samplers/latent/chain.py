@@ -26,7 +26,7 @@ from bayescount.samplers.latent.moves import move_parameters, move_path
 
 _LESSON = 20  # sweeps between two fits of the chart, at the least
 _JOINT_MOVES = 5
-_SWEEPS_PER_CORRELATION = 0.4  # a draw takes this share of the slowest parameter's autocorrelation time
+_SWEEPS_PER_CORRELATION = 0.5  # a draw takes this share of the slowest parameter's autocorrelation time
 _MOST_EFFORT = 10
 _MOST_WORK = 12_000  # latent values times sweeps, for each draw: long series get no extra sweeps
 
@@ -160,7 +160,7 @@ class Chain:
         covariance = trust * covariance + (1 - trust) * (np.diag(covariance.diagonal()) + 1e-3 * self.floor)
         self.chart = Chart(chart.centres, chart.hinges, points.mean(axis=0), *_roots(covariance))
         if len(recent) >= 200:
-            wanted = round(_SWEEPS_PER_CORRELATION * _correlation_time(recent))
+            wanted = int(np.ceil(_SWEEPS_PER_CORRELATION * _correlation_time(recent)))
             self.effort = max(1, min(wanted, _MOST_EFFORT, _MOST_WORK // len(self.path)))
 
 

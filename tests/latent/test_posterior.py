@@ -1,0 +1,203 @@
+"""The sampler against quadrature, importance sampling and its own PyMC model."""
+
+from itertools import product
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from latent.reference import DESIGNS, Cloud, design
+from monte_carlo import assert_mean
+
+import bayescount as bc
+from bayescount.data.series import as_data
+from bayescount.laws.latent.grid import QUICK, grid_scores
+from bayescount.laws.latent.table import to_natural
+from bayescount.samplers.latent import guide, moves
+from bayescount.samplers.latent.chain import Chain
+from bayescount.samplers.latent.chart import convert
+from bayescount.samplers.latent.kernel import SETTLING
+
+QUIET = {"cores": 1, "progressbar": False, "random_seed": 1}
+pytestmark = pytest.mark.filterwarnings("ignore::bayescount.ConvergenceWarning")
+
+
+def by_chain(fit, values):
+    return np.reshape(values, (fit._chains, -1))
+
+
+def test_the_posterior_matches_quadrature():
+    y = np.array([2, 0, 1, 5, 9, np.nan, 4, 1, 0, 3, 7, 2.0])
+    priors = {
+        "intercept": bc.Prior("Normal", mu=1, sigma=0.2),
+        "slope": bc.Prior("Uniform", lower=-0.6, upper=0.8),
+        "thresholds": bc.Prior("Uniform", lower=0.2, upper=1.6),
+        "sigma": bc.Prior("Uniform", lower=0.3, upper=1.0),
+    }
+    model = bc.LatentSETAR(priors=priors)
+    nodes, weights = np.polynomial.legendre.leggauss(5)
+    normal_nodes, normal_weights = np.polynomial.hermite_e.hermegauss(5)
+    axes = [
+        1 + 0.2 * normal_nodes,
+        0.1 + 0.7 * nodes,
+        0.1 + 0.7 * nodes,
+        0.9 + 0.7 * nodes,
+        0.65 + 0.35 * nodes,
+    ]
+    points = np.array(list(product(*axes)))
+    named = {
+        "intercept": points[:, 0],
+        "slope": points[:, 1:3],
+        "thresholds": points[:, 3:4],
+        "sigma": points[:, 4],
+    }
+    process = model._bind(as_data(y))
+    tables = process.parameters.tables(named)
+
+    def evidence(series):
+        likelihoods = np.exp([grid_scores(table, series, QUICK).sum() for table in tables])
+        return np.prod(list(product(normal_weights, *[weights] * 4)), axis=1) * likelihoods
+
+    masses = evidence(y)
+    fit = model.fit(y, draws=2500, chains=2, **QUIET)
+    for label, values in process.scalars(named).items():
+        draws, mean = by_chain(fit, process.scalars(fit._draws)[label]), np.average(values, weights=masses)
+        assert_mean(draws, mean, label=label)
+        assert_mean((draws - mean) ** 2, np.average((values - mean) ** 2, weights=masses), label=label)
+    gap, ahead = evidence(np.nan_to_num(y, nan=3)).sum(), evidence(np.r_[y, 0]).sum()
+    assert_mean(by_chain(fit, fit.impute().draws.values) == 3, gap / masses.sum())
+    assert_mean(by_chain(fit, fit.forecast(1).draws.values) == 0, ahead / masses.sum())
+
+
+def prior_sample(model, process, count, rng):
+    """The priors below, drawn without the package. They keep every regime stable."""
+    sizes = {name: len(process.coords[dims[0]]) if dims else 1 for name, dims in process.dims.items()}
+    laws = {
+        "intercept": lambda n: np.repeat(rng.normal(0.8, 0.4, (count, 1)), n, axis=1),
+        "slope": lambda n: rng.uniform(-0.5, 0.6, (count, n)),
+        "thresholds": lambda n: np.sort(rng.normal(1, 0.5, (count, n))),
+        "ar": lambda n: rng.uniform(-0.1, 0.2, (count, n)),
+        "sigma": lambda n: rng.gamma(10, 1 / 14, (count, n)),
+        "dispersion": lambda n: 12 / rng.gamma(4, 1, (count, n)),
+        "weights": lambda n: rng.dirichlet([3, 2], count),
+    }
+    params = {name: laws[name](size) for name, size in sizes.items()}
+    if model.components > 1 and model.regimes == 1:
+        params["slope"] = -np.sort(-params["slope"])
+    return params
+
+
+PRIORS = {
+    "intercept": bc.Prior("Normal", mu=0.8, sigma=0.4),
+    "slope": bc.Prior("Uniform", lower=-0.5, upper=0.6),
+    "thresholds": bc.Prior("Normal", mu=1, sigma=0.5),
+    "ar": bc.Prior("Uniform", lower=-0.1, upper=0.2),
+    "sigma": bc.Prior("Gamma", alpha=10, beta=14),
+    "dispersion": bc.Prior("InverseGamma", alpha=4, beta=12),
+    "weights": bc.Prior("Beta", alpha=3, beta=2),
+}
+FORMS = {name: arguments for name, (arguments, _) in DESIGNS.items() if name != "sparse"}
+
+
+@pytest.mark.parametrize(
+    "arguments", [*FORMS.values(), {"components": 2, "regimes": 1}], ids=[*FORMS, "twins"]
+)
+def test_every_form_matches_importance_sampling_from_its_prior(arguments):
+    names = bc.LatentSETAR(**arguments)._parameters().places
+    model = bc.LatentSETAR(**arguments, priors={name: PRIORS[name] for name in names})
+    y, rng = np.array([0, 0, 4, np.nan, 6, 1]), np.random.default_rng(1)
+    process, count = model._bind(as_data(y)), 100_000
+    params = prior_sample(model, process, count, rng)
+    cloud, weights, means = Cloud(model, params, count, rng, steps=SETTLING), np.ones(count), []
+    for value in y:
+        means.append(cloud.step())
+        weights *= 1.0 if np.isnan(value) else cloud.pmf(value, means[-1])
+    weights /= weights.sum()
+
+    fit = model.fit(y, draws=1500, tune=250, chains=2, **QUIET)
+    exact = process.scalars({k: v if process.dims[k] else v[:, 0] for k, v in params.items()})
+    drawn = process.scalars(fit._draws)
+    for t in (1, 3, 4):
+        exact[t], drawn[t] = np.log(means[t]), np.log(process.mean_path(fit._draws, rng)[:, t])
+    for label, power in product(exact, (1, 2)):
+        values, draws = ((v[label] - (power - 1) * weights @ exact[label]) ** power for v in (exact, drawn))
+        error = np.sqrt(weights**2 @ (values - weights @ values) ** 2)
+        assert_mean(by_chain(fit, draws), weights @ values, exact_error=error, label=f"{label}^{power}")
+
+
+def warmed_chain(model, params):
+    y = model.simulate(60, params, random_seed=2).to_numpy(float)
+    y[[0, 5, 6]] = np.nan
+    kernel = model._bind(as_data(y)).kernel()
+    chain = Chain(kernel.parameters.layout, kernel.prior, kernel.series, np.random.default_rng(3))
+    for _ in range(45):
+        chain.sweep(True)
+    return y, kernel, chain
+
+
+@pytest.mark.parametrize("name", DESIGNS)
+def test_the_pymc_model_has_the_density_that_the_kernel_samples(name):
+    model, params = design(name)
+    if name == "three sigmas":
+        model = bc.LatentSETAR(**DESIGNS[name][0], priors={"sigma": bc.Prior("HalfNormal", sigma=[1, 2, 3])})
+    y, kernel, chain = warmed_chain(model, params)
+    graph = model.to_pymc(y)
+    logp, differences = graph.compile_logp(mode="FAST_COMPILE"), []
+
+    def point():
+        named = kernel.parameters.named(to_natural(chain.layout, chain.free))
+        named |= {"level": chain.free[0], "latent": chain.path.reshape(-1, model.components)}
+        named |= {f"{k}_log__": np.log(named[k]) for k in ("sigma", "dispersion") if k in named}
+        return {value.name: np.array(named[value.name]) for value in graph.value_vars}
+
+    for _ in range(4):
+        chain.sweep(False)
+        ours, table = moves._fixed_terms(chain.layout, chain.prior, chain.series, chain.free)
+        whole = (0, 0, len(chain.series.y))
+        ours += guide.walk(table, chain.series, chain.guide, chain.path, chain.path, whole, False)
+        # The kernel moves the weights' log odds; the PyMC model leaves the weights untransformed.
+        differences.append(logp(point()) + np.log(point().get("weights", 1)).sum() - ours)
+    assert np.ptp(differences) < 1e-8
+    chain.free[1] = 2.5
+    assert (
+        logp(point()) == -np.inf == moves._fixed_terms(chain.layout, chain.prior, chain.series, chain.free)[0]
+    )
+
+
+@pytest.mark.parametrize("name", DESIGNS)
+def test_the_chart_is_one_to_one_with_the_jacobian_it_states(name):
+    chain = warmed_chain(*design(name))[2]
+    point, log_jacobian = convert(chain.layout, chain.chart, chain.free, True)
+    back, same = convert(chain.layout, chain.chart, point, False)
+    assert back == pytest.approx(chain.free) and same == pytest.approx(log_jacobian)
+    moved = [
+        convert(chain.layout, chain.chart, chain.free + step, True)[0] for step in 1e-7 * np.eye(len(point))
+    ]
+    assert np.linalg.slogdet((moved - point) / 1e-7)[1] == pytest.approx(log_jacobian, abs=1e-4)
+
+
+@given(st.floats(-12, 12), st.floats(0.02, 1.5))
+def test_the_skewing_is_one_to_one_with_the_derivative_it_states(normal, skew):
+    score, stretch = guide._skewed(normal, skew)
+    assert guide._unskewed(score, skew) == pytest.approx((normal, stretch), abs=1e-9)
+    assert (guide._skewed(normal + 1e-6, skew)[0] - score) / 1e-6 == pytest.approx(stretch, rel=1e-4)
+
+
+def assert_sound(fit):
+    summary = fit.summary()
+    assert (summary.r_hat < 1.01).all() and (summary.ess > 400).all() and not fit.warnings
+
+
+@pytest.mark.parametrize("name", ["ericsson_transactions", "polio", "earthquakes"])
+def test_the_defaults_converge_on_real_series(data_dir, name):
+    assert_sound(bc.LatentSETAR().fit(pd.read_csv(data_dir / f"{name}.csv").iloc[:, -1], **QUIET))
+
+
+@pytest.mark.parametrize(("level", "sigma"), [(0.0, 1.0), (11.5, 0.2)], ids=["half zeros", "100,000"])
+def test_the_defaults_converge_on_sparse_and_on_large_counts(level, sigma):
+    params = {"intercept": level, "slope": [0.5, -0.5], "thresholds": [level], "sigma": sigma}
+    fit = bc.LatentSETAR().fit(bc.LatentSETAR().simulate(150, params, random_seed=4), **QUIET)
+    assert_sound(fit)
+    summary = fit.summary()
+    assert (np.abs(summary["mean"] - np.hstack(list(params.values()))) < 3.5 * summary["sd"]).all()
