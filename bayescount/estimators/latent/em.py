@@ -42,9 +42,7 @@ class EM:
         parts = kalman_filter(
             self.problem.table(point[:-1]), self.z, np.exp(point[-1]), self.start, used, choose
         )
-        return Filtered(
-            *parts, used, float(np.nan_to_num(gaussian_scores(self.z, *parts[:2]).sum(), nan=-np.inf))
-        )
+        return Filtered(*parts, used, float(np.fmax(gaussian_scores(self.z, *parts[:2]).sum(), -np.inf)))
 
     def run(self, point: np.ndarray, tolerance: float, cycles: int) -> tuple[np.ndarray, bool]:
         """The best point met, and whether the gain fell under `tolerance` for each count.

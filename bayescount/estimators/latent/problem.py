@@ -51,7 +51,7 @@ class Problem:
         errors[positions] = np.nan
         stationary = has_stationary_law(table)
         stable = to_table(self.layout, self.parameters.stabilised(natural, self.layout.centre))
-        samples, seen = int(np.clip(4e6 / len(self.y), 50, 10_000)), ~np.isnan(self.y)
+        samples, seen = int(np.clip(2e6 / len(self.y), 50, 2000)), ~np.isnan(self.y)
         _, means = next(filtering.predicted_means(stable[None], self.y, samples, np.random.default_rng(0)))
         fault = f"the latent process is not stationary (a regime has a root of {persistence(table):.3g})"
         return PointEstimate(

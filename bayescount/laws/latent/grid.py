@@ -35,6 +35,7 @@ from bayescount.laws.latent.table import (
 
 _PANEL = 4.0  # a panel's width, in standard deviations of the narrowest factor of the integrand
 _MAX_PANELS = 100  # on each side of the mode
+_NEGLIGIBLE = 1e-40
 # Rows of a mixture: what each node says of the next value.
 _CENTRE, _LOG_WEIGHT, _RATE, _SCALE = range(4)
 
@@ -198,14 +199,17 @@ def _stationary(table: np.ndarray, low: float, high: float, rule: Rule) -> tuple
             moves[i, to] = _exp(max(logs[to] + mixture[_LOG_WEIGHT, i] - mixture[_RATE, i] * fall, -200.0))
     # The Grassmann-Taksar-Heyman elimination never subtracts, so the tails keep their relative accuracy.
     for last in range(size - 1, 0, -1):
-        leaving = 0.0
+        leaving, nearest = 0.0, 0
         for to in range(last):
             leaving += moves[last, to]
+        while moves[last, nearest] < _NEGLIGIBLE * leaving:  # a persistent process has a narrow band
+            nearest += 1
         for i in range(last):
             share = moves[i, last] = moves[i, last] / leaving
-            source, target = moves[last], moves[i]
-            for to in range(last):
-                target[to] += share * source[to]
+            if share > _NEGLIGIBLE:
+                source, target = moves[last, nearest:last], moves[i, nearest:last]
+                for to in range(len(source)):
+                    target[to] += share * source[to]
     masses = np.zeros(size)
     masses[0] = 1.0
     for to in range(1, size):

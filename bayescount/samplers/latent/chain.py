@@ -81,10 +81,12 @@ class Chain:
         size = len(self.free)
         units = np.ones(size)
         units[0] = units[self.cuts] = self.series.start_sd
+        units[self.layout.sigma_at : self.layout.weights_at] = min(self.series.start_sd, 1.0)
         self.floor = np.diag(units**2 / len(self.seen))
         self.pool: deque[tuple[np.ndarray, np.ndarray]] = deque(maxlen=24)
         self._sample_path()
-        self.chart = self._chart(self.free, self.floor)
+        chart = self._chart(self.free, self.floor)
+        self.chart = chart._replace(mean=convert(self.layout, chart, self.free, True)[0])
         mirrored = np.flatnonzero(self.layout.forms[:, REGIMES] == 2)
         moves = [(AXIS, i) for i in [*range(size), *self.cuts]] + [(JOINT, 0)] * _JOINT_MOVES
         moves += [(kind, k) for k in mirrored for kind in (MIRROR, SWAP)]

@@ -97,6 +97,11 @@ def convert(layout: Layout, chart: Chart, vector: np.ndarray, inward: bool) -> t
             log_jacobian += math.log(scale)
         for j in range(1, 1 if inward else layout.sigmas):
             out[at + j] += out[at + j - 1]
+    # The two kinds of noise trade off along an arc in their standard deviations, but an L in logarithms.
+    for at in range(layout.sigma_at + (layout.sigmas if layout.sigmas > 1 else 0), layout.weights_at):
+        power = 1.0 if at == layout.sigma_at else -0.5
+        out[at] = math.exp(power * vector[at]) if inward else math.log(vector[at]) / power
+        log_jacobian += power * free[at] + math.log(abs(power))
     return out, log_jacobian
 
 
