@@ -9,6 +9,8 @@ from bayescount.laws.thinning.innovations import Innovation
 from bayescount.laws.thinning.spans import Spans
 
 VARIANCE_ESTIMATORS = ("conditional", "marginal")  # the paper's equations 6 and 7
+SEARCHES = ("cls", "mql", "profile")
+_REJECTED = 14.0  # a likelihood-ratio statistic; about the 0.2% point of Hansen's law for a threshold
 _LEAST_VARIANCE = 0.05  # of the mean squared error; an estimate below it would give a step unbounded weight
 
 
@@ -51,21 +53,46 @@ class Season:
         variance = self.innovation_variance(cut, first, estimator)
         return *self.fit(cut, self.weights(cut, first, variance)), variance
 
-    def best_cut(self, weights: np.ndarray) -> float:
-        """Equations 9 and 10: with lam held at the season's mean, the smallest threshold of least error."""
+    def best_cut(self, weights: np.ndarray, lam: float) -> float:
+        """Equations 9 and 10: with `lam` held fixed, the smallest threshold of least error."""
         values, at = np.unique(self.x, return_inverse=True)
-        products = np.bincount(at, weights * self.x * (self.y - self.y.mean())).cumsum()
+        products = np.bincount(at, weights * self.x * (self.y - lam)).cumsum()
         squares = np.bincount(at, weights * self.x**2).cumsum()
         sides = ((products, squares), (products[-1] - products, squares[-1] - squares))
         explained = sum(np.divide(p**2, s, out=np.zeros(len(s)), where=s > 0) for p, s in sides)
         return float(values[np.argmax(explained >= np.max(explained) * (1 - 1e-12))])
 
-    def search(self, search: str, estimator: str) -> float:
-        cut = self.best_cut(np.ones_like(self.x))
+    def profile(self) -> tuple[np.ndarray, np.ndarray]:
+        """Each threshold, and the least sum of squares there with lam estimated too."""
+        values, at = np.unique(self.x, return_inverse=True)
+        y = self.y - self.y.mean()
+        low = np.array([np.bincount(at, term).cumsum() for term in (self.x, self.x**2, self.x * y)])
+        ones, cross, squares = len(y), 0.0, y @ y  # what is left of them once both slopes are taken out
+        for sx, sxx, sxy in (low, low[:, -1:] - low):
+            sxx = np.maximum(sxx, 1)
+            ones, cross, squares = ones - sx**2 / sxx, cross - sx * sxy / sxx, squares - sxy**2 / sxx
+        return values, np.maximum(squares - cross**2 / np.maximum(ones, 1e-9), 1e-9)
+
+    def profile_cut(self) -> float:
+        """The best threshold that leaves each regime a tenth of the steps, and two at least."""
+        values, squares = self.profile()
+        below = np.searchsorted(np.sort(self.x), values, side="right")
+        allowed = np.minimum(below, len(self.x) - below) >= max(2, 0.1 * len(self.x))
+        return float(values[allowed][squares[allowed].argmin()] if allowed.any() else values[-1])
+
+    def rejects(self, cut: float) -> bool:
+        """Whether another threshold fits far better than `cut`."""
+        values, squares = self.profile()
+        return bool((len(self.x) - 3) * np.log(squares[values == cut][0] / squares.min()) > _REJECTED)
+
+    def search(self, search: str, estimator: str, lam: float) -> float:
+        if search == "profile":
+            return self.profile_cut()
+        cut = self.best_cut(np.ones_like(self.x), lam)
         if search == "cls":
             return cut
         coefficients, _, variance = self.quasi_likelihood(cut, estimator)
-        return self.best_cut(self.weights(cut, coefficients, variance))
+        return self.best_cut(self.weights(cut, coefficients, variance), lam)
 
 
 def split_by_season(

@@ -105,10 +105,10 @@ def draw_step(rng: np.random.Generator, step: Step, x: int) -> int:
 
 
 @inner
-def _raw_moments(mean: float, spread: float, floor: float) -> tuple[float, float]:
+def _mean_and_variance(mean: float, spread: float, floor: float) -> tuple[float, float]:
     mean = max(mean, 1e-100)
     kept = -math.expm1(katz(mean, spread).log_p0) if floor else 1.0
-    return mean / kept, mean * (1 + (1 + spread) * mean) / kept
+    return mean / kept, mean * (1 + spread * mean) / kept - (mean / kept) ** 2 * (1 - kept)
 
 
 @inner
@@ -117,8 +117,8 @@ def moment_coefficients(law: Law) -> tuple[float, float, float, float, float]:
     alpha = law.alpha
     if law.operator == SIGNED:
         return law.mean1 - law.mean2, 2 * alpha - 1, law.mean1 + law.mean2, 0.0, 2 * alpha * (1 - alpha)
-    mean1, square1 = _raw_moments(law.mean1, law.spread1, law.floor)
-    mean2, square2 = _raw_moments(law.mean2, law.spread2, law.floor)
+    mean1, variance1 = _mean_and_variance(law.mean1, law.spread1, law.floor)
+    mean2, variance2 = _mean_and_variance(law.mean2, law.spread2, law.floor)
     mean = law.weight * mean1 + (1 - law.weight) * mean2
-    variance = max(0.0, law.weight * square1 + (1 - law.weight) * square2 - mean**2)
-    return mean, alpha, variance, alpha * (1 + law.operator * alpha), 0.0
+    variance = law.weight * variance1 + (1 - law.weight) * (variance2 + law.weight * (mean1 - mean2) ** 2)
+    return mean, alpha, max(variance, 0.0), alpha * (1 + law.operator * alpha), 0.0

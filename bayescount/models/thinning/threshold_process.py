@@ -9,9 +9,10 @@ import pandas as pd
 from scipy.optimize import brentq
 
 from bayescount.data.series import Data
-from bayescount.errors import DataError, one_of
+from bayescount.errors import DataError, EstimateWarning, one_of, warn
 from bayescount.estimators.thinning.common import Found, require_variation
-from bayescount.estimators.thinning.periodic_moments import Season
+from bayescount.estimators.thinning.periodic_moments import SEARCHES, Season
+from bayescount.models.base import parameter
 from bayescount.models.thinning.periodic import ThresholdINAR
 from bayescount.models.thinning.periodic_process import PeriodicProcess
 from bayescount.models.thinning.priors import arguments, draw
@@ -105,7 +106,7 @@ class ThresholdProcess(PeriodicProcess):
             split = pm.Deterministic("split", pt.as_tensor(given), dims="season")
             cuts = pm.Deterministic("thresholds", pt.as_tensor(self.lower), dims="season")
         alpha = pm.Deterministic(
-            "alpha", pt.where(split[:, None], both, both[:, :1]), dims=self.dims["alpha"]
+            "alpha", pt.where(split[:, None], both, both[:, 0, None]), dims=self.dims["alpha"]
         )
         return pt.where(x > cuts[seasons], alpha[seasons, 1], alpha[seasons, 0])
 
@@ -115,11 +116,20 @@ class ThresholdProcess(PeriodicProcess):
         return Thresholds(candidates(series, self.lower, sizes, share), self.fixed)
 
     def _cuts(self, seasons: list[Season], method: str, variance: str, options: dict[str, Any]) -> np.ndarray:
-        search = one_of("search", options.pop("search", "cls" if method == "cls" else "mql"), ("cls", "mql"))
-        cuts = self.model._fixed
-        for s in np.flatnonzero(np.isnan(cuts)):
-            require_variation(seasons[s].x, f"season {s}")
-            cuts[s] = seasons[s].search(search, variance)
+        search = one_of("search", options.pop("search", "profile" if method == "cml" else method), SEARCHES)
+        held = options.pop("search_lam", [season.y.mean() for season in seasons])
+        lam, cuts = parameter({"search_lam": held}, "search_lam", (self.period,)), self.model._fixed
+        unknown = np.flatnonzero(np.isnan(cuts)).tolist()
+        for s in unknown:
+            if search != "profile":
+                require_variation(seasons[s].x, f"season {s}")
+            cuts[s] = seasons[s].search(search, variance, lam[s])
+        if search != "profile" and (poor := [s for s in unknown if seasons[s].rejects(cuts[s])]):
+            warn(
+                f"The {search.upper()} threshold search holds lam fixed, and in season(s) {poor} another "
+                "threshold fits far better once lam is free. Pass search='profile', or use fit().",
+                EstimateWarning,
+            )
         return cuts
 
     def _shaped(self, found: Found, cuts: np.ndarray) -> Found:
