@@ -8,7 +8,7 @@ import threading
 import warnings
 from argparse import Namespace
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, redirect_stdout, suppress
+from contextlib import contextmanager, redirect_stdout
 from typing import Any
 
 from bayescount.cli.console import printable, say
@@ -22,7 +22,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     """Run `argv`, by default the process's own arguments, and return the exit code."""
     arguments = list(sys.argv[1:] if argv is None else argv)
     try:
-        with _terminate_as_interrupt():
+        with _interruptible():
             _run(parse(arguments))
         return 0
     except SystemExit as stop:  # from argparse, which has said why
@@ -77,21 +77,39 @@ def _plain_warnings(debug: bool) -> Iterator[list[str]]:
 
 
 @contextmanager
-def _terminate_as_interrupt() -> Iterator[None]:
-    """A scheduler's SIGTERM stops the chains and tidies up, as Ctrl-C does."""
+def _interruptible() -> Iterator[None]:
+    """Ctrl-C, or a scheduler's SIGTERM, ends as KeyboardInterrupt whatever a library makes of it."""
     if threading.current_thread() is not threading.main_thread():
         yield
         return
-    parent = os.getpid()
+    parent, received = os.getpid(), []
 
     def interrupt(number: int, _frame: Any) -> None:
-        if os.getpid() != parent:  # a forked chain, which PyMC is stopping
+        if os.getpid() != parent and number == signal.SIGTERM:  # a forked chain, which PyMC is stopping
             os._exit(128 + number)
+        received.append(number)
         raise KeyboardInterrupt
 
-    before = signal.signal(signal.SIGTERM, interrupt)
+    def unraisable(event: Any) -> None:
+        if event.exc_type is not KeyboardInterrupt:
+            return hook(event)
+        # It landed in a destructor or in a callback from the compiler, which cannot pass it on.
+        again = threading.Timer(0.05, signal.raise_signal, [received[-1]])
+        again.daemon = True
+        again.start()
+
+    before = {number: signal.getsignal(number) for number in (signal.SIGINT, signal.SIGTERM)}
+    before = {number: handler for number, handler in before.items() if handler not in (signal.SIG_IGN, None)}
+    hook, sys.unraisablehook = sys.unraisablehook, unraisable
     try:
+        for number in before:
+            signal.signal(number, interrupt)
         yield
+    except Exception:
+        if received:  # Numba turns it into a SystemError, and an import into an ImportError
+            raise KeyboardInterrupt from None
+        raise
     finally:
-        with suppress(TypeError):  # a handler set outside Python cannot be put back
-            signal.signal(signal.SIGTERM, before)
+        sys.unraisablehook = hook
+        for number, handler in before.items():
+            signal.signal(number, handler)

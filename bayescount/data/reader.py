@@ -61,7 +61,7 @@ def read_columns(path: Any, columns: Sequence[str | int | None], **options: Any)
     dayfirst = options.get("dayfirst")
     if dayfirst not in (None, True, False):
         raise DataError(f"dayfirst must be True or False; got {dayfirst!r}.")
-    wanted = [None if column is None else str(column) for column in columns]
+    wanted = [None if column is None else _typed(column) for column in columns]
     table, separator, hint = _table(_content(path), [name for name in wanted if name], options)
     given_times = _given_times(table, options.get("time_column"), hint)
     chosen = [_choose(table, name, given_times, hint) for name in wanted]
@@ -80,6 +80,11 @@ def read_columns(path: Any, columns: Sequence[str | int | None], **options: Any)
         index = time_index([cells[at] for at in times], dayfirst, decimal)
         frame = regular(frame.set_axis(index), chosen[0][1], skipped)
     return [frame[at].rename(name) for at, name in chosen]
+
+
+def _typed(column: str | int) -> str:
+    """In an ASCII locale, the bytes of a name on the command line arrive undecoded."""
+    return str(column).encode("utf-8", "surrogateescape").decode("utf-8", "replace")
 
 
 def _words(given: Any) -> list[str]:

@@ -2,6 +2,8 @@
 
 import io
 import json
+import signal
+import time
 from dataclasses import fields
 from types import SimpleNamespace
 
@@ -230,3 +232,27 @@ def test_the_fit_is_kept_when_a_later_step_fails(run, monkeypatch, failure, code
     done = run(f"{INAR} --out out {QUICK}")
     assert done.code == code and "Traceback" not in done.err
     assert bc.load("out/fit.nc").model == bc.INAR()
+
+
+class InterruptedWhenDropped:
+    def __del__(self):
+        signal.raise_signal(signal.SIGTERM)
+
+
+def swallowed(*_, **__):
+    InterruptedWhenDropped()
+    for _ in range(1000):
+        time.sleep(0.01)
+
+
+def disguised(*_, **__):
+    try:
+        signal.raise_signal(signal.SIGTERM)
+    except KeyboardInterrupt:
+        raise SystemError from None
+
+
+@pytest.mark.parametrize("library", [swallowed, disguised])
+def test_an_interrupt_that_a_library_mishandles_still_stops_the_run(run, monkeypatch, library):
+    monkeypatch.setattr(bc.INAR, "fit", library)
+    assert run(INAR).code == 130

@@ -180,6 +180,7 @@ def test_times(header, times, expected):
         ("year,11,12\n2001,7,1\n2002,5,9\n", {"column": 12}, [1, 9]),
         ("a;b\n1,234;0,5\n2,345;7\n", {"column": "a"}, [1.234, 2.345]),
         ("год,случаи\n1,7\n2,5\n".encode("cp1251"), {"column": "Случаи"}, [7, 5]),
+        ("a,río\n7,1\n5,9\n", {"column": "r\udcc3\udcado"}, [1, 9]),
         ("date,flow\nfirst,3\nsecond,4\n", {"time_column": "none"}, [3, 4]),
         ("flow,k\n3,9\n6,7\n4,5\n", {"column": "flow", "time_column": "k"}, [4, 6, 3]),
         (workbook(A=[["x"], [1.234], [7]], B=[["x"], [2], [3]]), {"sheet": "a"}, [1.234, 7]),
