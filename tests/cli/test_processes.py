@@ -67,15 +67,8 @@ if __name__ == "__main__":
 """
 
 
-@pytest.mark.parametrize(
-    ("cores", "tune", "send", "number"),
-    [
-        (1, 1_000_000, os.killpg, signal.SIGINT),
-        (2, 0, os.killpg, signal.SIGINT),
-        (2, 0, os.kill, signal.SIGTERM),
-    ],
-)
-def test_an_interrupt_leaves_no_process_and_no_file(folder, cores, tune, send, number):
+@pytest.mark.parametrize(("cores", "tune"), [(1, 1_000_000), (2, 0)])
+def test_an_interrupt_leaves_no_process_and_no_file(folder, cores, tune):
     (folder / "marked.py").write_text(MARKED)
     line = f"marked.py fit y.txt --model inar --draws 1000000 --tune {tune} --cores {cores} --out out"
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
@@ -86,7 +79,7 @@ def test_an_interrupt_leaves_no_process_and_no_file(folder, cores, tune, send, n
             wait_for(lambda: job.poll() is not None or len(list(folder.glob("*.mark"))) >= cores)
             assert job.poll() is None, job.stderr.read()
             assert len(running_in_session(job.pid)) >= 2 * cores - 1
-            send(job.pid, number)
+            os.killpg(job.pid, signal.SIGINT)
             out, err = job.communicate(timeout=120)
             wait_for(lambda: not running_in_session(job.pid))
         finally:

@@ -283,7 +283,7 @@ def test_a_name_stays_as_typed(name):
     assert read(table(header=f"date,{name}"), name).name == name
 
 
-def test_limits(tmp_path):
+def test_limits(tmp_path, monkeypatch):
     with (path := tmp_path / "large.csv").open("wb") as sparse:
         sparse.truncate(limits.MAX_FILE_BYTES + 1)
     with pytest.raises(bc.DataError, match="over 200 MB"):
@@ -293,8 +293,11 @@ def test_limits(tmp_path):
         archive.filelist[0].file_size = limits.MAX_FILE_BYTES + 1
     with pytest.raises(bc.DataError, match="Unpacked, the workbook is over"):
         read(buffer.getvalue())
-    with pytest.raises(bc.DataError, match="more than 250,000"):
-        read("flow\n" + "1\n" * (limits.MAX_LENGTH + 1))
+    monkeypatch.setattr("bayescount.data.regular.MAX_LENGTH", 1000)
+    assert len(read("flow\n" + "1\n" * 1000)) == 1000
+    for rows in ("1\n" * 1001, "1\n" + "\n" * 10_000):
+        with pytest.raises(bc.DataError, match="more than 1,000"):
+            read("flow\n" + rows)
 
 
 @pytest.mark.filterwarnings("ignore::bayescount.DataWarning")
