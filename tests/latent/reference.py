@@ -1,4 +1,4 @@
-"""The model written straight from its equations, sharing no code with the package, and designs to try it on."""
+"""The model straight from its equations, sharing no code with the package, and designs to try it on."""
 
 import numpy as np
 from scipy import stats
@@ -49,7 +49,7 @@ def as_rows(params):
 
 
 class Cloud:
-    """Many independent copies of the latent process. `params` are arrays with one row, or one for each copy."""
+    """Independent copies of the latent process. `params` are arrays with one row, or one for each copy."""
 
     def __init__(self, model, params, copies, rng, *, start=(0.0, 1.0), steps=60):
         self.model, self.params, self.rng = model, params, rng

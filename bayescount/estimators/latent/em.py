@@ -39,10 +39,12 @@ class EM:
     def filter(self, point: np.ndarray, regimes: np.ndarray | None = None) -> Filtered:
         choose = regimes is None
         used = np.zeros((len(self.z), len(self.layout.forms)), np.int64) if regimes is None else regimes
-        parts = kalman_filter(
-            self.problem.table(point[:-1]), self.z, np.exp(point[-1]), self.start, used, choose
+        table = self.problem.table(point[:-1])
+        means, variances, states, covariances = kalman_filter(
+            table, self.z, np.exp(point[-1]), self.start, used, choose
         )
-        return Filtered(*parts, used, float(np.fmax(gaussian_scores(self.z, *parts[:2]).sum(), -np.inf)))
+        loglik = np.fmax(gaussian_scores(self.z, means, variances).sum(), -np.inf)  # never NaN
+        return Filtered(means, variances, states, covariances, used, float(loglik))
 
     def run(self, point: np.ndarray, tolerance: float, cycles: int) -> tuple[np.ndarray, bool]:
         """The best point met, and whether the gain fell under `tolerance` for each count.
@@ -71,7 +73,7 @@ class EM:
         return best, False
 
     def _design(self, point: np.ndarray) -> np.ndarray:
-        """[component, regime, term, coefficient]: each regime's constant and lags, linear in the coefficients."""
+        """[component, regime, term, coefficient]: each regime's constant and lags are linear in these."""
         free = point[:-1].copy()
         free[self.linear] = 0.0
         tables = np.array([self.problem.table(free + unit) for unit in np.eye(len(free))[self.linear]])
@@ -103,7 +105,7 @@ class EM:
         return new, run.loglik
 
     def _moments(self, run: Filtered, table: np.ndarray) -> np.ndarray:
-        """[component, regime]: the expected sum of v v', with v = (X_t less the noise's mean, 1, the lags)."""
+        """[component, regime]: the expected sum of v v', v = (X_t less the noise's mean, 1, the lags)."""
         components, size = len(table), self.layout.span + 2
         moments, random = np.zeros((components, self.layout.widest, size, size)), np.r_[0, 2:size]
         for k, j in np.ndindex(moments.shape[:2]):

@@ -47,7 +47,7 @@ class Problem:
         jacobian = np.array([to_natural(self.layout, free + s) - natural for s in steps]).T / steps.diagonal()
         with np.errstate(invalid="ignore"):
             errors = np.sqrt(np.diag(jacobian @ covariance @ jacobian.T))
-        positions = [i + (i >= self.layout.weights_at) for i in np.flatnonzero(edges)]
+        positions = [i + (i >= self.layout.weights_at) for i in np.flatnonzero(edges).tolist()]
         errors[positions] = np.nan
         stationary = has_stationary_law(table)
         stable = to_table(self.layout, self.parameters.stabilised(natural, self.layout.centre))

@@ -43,7 +43,7 @@ def quasi_maximum_likelihood(problem: Problem, offset: float | None = None) -> P
         em = EM(problem, offset)
         point, edges = _search(em, point)
     point, converged = em.run(point, 1e-8, 500)
-    point = _in_order(problem, point)
+    point, edges = _in_order(problem, point, edges)
     run, layout = em.filter(point), problem.layout
     sigmas = slice(layout.sigma_at, layout.sigma_at + layout.sigmas)
     edges[sigmas] = point[sigmas] < em.log_sigma(np.exp(em.least + 2))
@@ -107,7 +107,7 @@ def _start(em: EM) -> np.ndarray:
 
 
 def _search(em: EM, point: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The best thresholds, one at a time, with EM redone at each; and which lie at an end of their range."""
+    """The best thresholds, one at a time, with EM redone at each; and which lie at an end of the range."""
     problem, components = em.problem, len(em.layout.forms)
     point, edges = em.run(point, 1e-5, 50)[0], np.zeros(len(point) - 1, bool)
     for _ in range(1 if len(problem.cuts) == 1 else 2):
@@ -137,7 +137,7 @@ def _search(em: EM, point: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _tuned_offset(y: np.ndarray, predictions: np.ndarray) -> float:
-    """With the errors' variance profiled out, their likelihood is highest where their mean square is least."""
+    """With their variance profiled out, the errors are likeliest where their mean square is least."""
 
     def mean_square(offset: float) -> float:
         return float(np.mean((np.log(y + offset) - predictions) ** 2))
@@ -145,7 +145,7 @@ def _tuned_offset(y: np.ndarray, predictions: np.ndarray) -> float:
     return float(optimize.minimize_scalar(mean_square, bounds=(1e-3, 1.0), method="bounded").x)
 
 
-def _in_order(problem: Problem, point: np.ndarray) -> np.ndarray:
+def _in_order(problem: Problem, point: np.ndarray, edges: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Components of one form, relabelled so that their mean slopes fall."""
     layout, natural = problem.layout, to_natural(problem.layout, point[:-1])
     places = []
@@ -161,7 +161,8 @@ def _in_order(problem: Problem, point: np.ndarray) -> np.ndarray:
             earlier, slopes = places[form[TWIN]], slice(form[REGIMES])
             if form[TWIN] >= 0 and natural[later[slopes]].sum() > natural[earlier[slopes]].sum():
                 natural[later], natural[earlier] = natural[earlier], natural[later]
-    return np.append(to_free(layout, natural), point[-1])
+                edges[later[:-1]], edges[earlier[:-1]] = edges[earlier[:-1]], edges[later[:-1]]
+    return np.append(to_free(layout, natural), point[-1]), edges
 
 
 def _sandwich(em: EM, point: np.ndarray, regimes: np.ndarray, edges: np.ndarray) -> np.ndarray:

@@ -35,6 +35,6 @@ def _by_quadrature(table: np.ndarray) -> tuple[float, float, float]:
         first, second = np.exp(0.5 / rows[:, PRECISION]), np.exp(2 / rows[:, PRECISION])
     ahead = np.exp(rows[:, CONSTANT] + rows[:, LAG + 1] * nodes)
     moments = masses @ (first * ahead), masses @ (second * ahead**2), masses @ (first * ahead * np.exp(nodes))
-    # A negative slope turns Gamma noise near 0 into a huge mean, and E noise^-q is infinite from q = shape on.
+    # A negative slope turns Gamma noise near 0 into a huge mean: E noise^-q is infinite for q >= shape.
     power = -table[0, 0, LAG + 1] / table[0, :, SHAPE].min() if table[0, 0, SHAPE] > 0 else 0.0
     return moments[0] if power < 1 else np.inf, moments[1] if power < 0.5 else np.inf, moments[2]

@@ -1,6 +1,6 @@
 """The parameters by name, and their places in the natural vector."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -56,7 +56,7 @@ class Parameters:
 
     def axes(self) -> dict[str, tuple[str, np.ndarray]]:
         """The dimension of each vector parameter, and its labels; in a mixture, ``"component, index"``."""
-        inner = {
+        inner: dict[str, tuple[str, list[Sequence[int]]]] = {
             "slope": ("regime", [range(m) for m in self.regimes]),
             "thresholds": ("threshold", [range(m - 1) for m in self.regimes]),
             "ar": ("lag", [self.lags(k) for k in range(self.components)]),

@@ -2,7 +2,7 @@
 
 Each particle's noise is proposed near its conditional mode given the new count, so that large counts
 do not starve the filter. The proposal is logistic, whose tails cover both noise laws, and is driven
-by a randomly shifted lattice, which leaves the likelihood unbiased with far less noise than independent draws.
+by a randomly shifted lattice, which keeps the likelihood unbiased with less noise than independent draws.
 """
 
 import math

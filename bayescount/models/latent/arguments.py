@@ -119,7 +119,8 @@ def checked_table(parameters: Parameters, params: Mapping[str, Any]) -> np.ndarr
     table = to_table(parameters.layout, natural_vector(parameters, params))
     if not has_stationary_law(table):
         raise DataError(
-            f"The latent process has no stationary law with slope {params['slope']!r}: it drifts or explodes. "
-            "In the lowest and the highest regime the slope, plus any ar, must be under 1 and not far below -1."
+            f"The latent process has no stationary law with slope {params['slope']!r}: it drifts or "
+            "explodes. In the lowest and the highest regime the slope, plus any ar, must be under 1 and "
+            "not far below -1."
         )
     return table

@@ -64,24 +64,25 @@ def _threshold_sentence(cut: np.ndarray, slopes: np.ndarray, sigmas: np.ndarray 
 
 def doubts(counts: np.ndarray, name: str, tables: np.ndarray) -> list[str]:
     """Series that the model can be fitted to, but that cannot tell much about it."""
-    if np.count_nonzero(counts) < _FEWEST_EVENTS and len(counts) >= _FEWEST_EVENTS:
+    length, events, mean, variance = len(counts), np.count_nonzero(counts), counts.mean(), counts.var()
+    if length < _FEWEST_EVENTS:  # only ever fitted under the user's own priors
+        return []
+    if events < _FEWEST_EVENTS:
         return [
-            f"{name} is above 0 at only {np.count_nonzero(counts)} of {len(counts)} times, too few to identify "
-            "slope, thresholds or sigma: they are mostly their priors. Sum it over longer periods."
+            f"{name} is above 0 at only {events} of {length} times, too few to identify slope, thresholds "
+            "or sigma: they are mostly their priors. Sum it over longer periods."
         ]
-    if len(counts) >= _FEWEST_EVENTS and counts.var() < counts.mean() * max(
-        1 - 3 * np.sqrt(2 / len(counts)), 0.1
-    ):
+    if variance < mean * max(1 - 3 * np.sqrt(2 / length), 0.1):
         return [
-            f"{name} varies less than Poisson counts do (variance {counts.var():.3g}, mean {counts.mean():.3g}), "
-            "which no latent mean can give: the data cannot identify slope, thresholds or sigma, "
-            "and forecast intervals will be too wide."
+            f"{name} varies less than Poisson counts do (variance {variance:.3g}, mean {mean:.3g}), which "
+            "no latent mean can give: the data cannot identify slope, thresholds or sigma, and forecast "
+            "intervals will be too wide."
         ]
     outer = tables[:, :, [0, -1], LAG + 1 :].sum(axis=-1).max(axis=(1, 2))
-    if len(counts) * (1 - np.median(outer)) < 1:
+    if length * (1 - np.median(outer)) < 1:
         return [
             f"The slope is pressed against 1: the log mean of {name} takes longer than the whole series to "
-            "return to any level. The model has no trend, so its intercept, thresholds and stationary moments "
-            "mean little here."
+            "return to any level. The model has no trend, so its intercept, thresholds and stationary "
+            "moments mean little here."
         ]
     return []

@@ -20,7 +20,7 @@ class LatentFit(Fit):
         return table
 
     def regime_probabilities(self, component: int | None = None) -> pd.DataFrame:
-        """The probability of each regime at each time; in a mixture, of the first with most regimes unless told."""
+        """Each regime's probability at each time; by default, of the first component with most regimes."""
         if component is not None:
             component = whole_number("component", component, 0, self._process.parameters.components - 1)
         shares = self._process.regime_probabilities(self._draws, self._rng("regimes"), component)

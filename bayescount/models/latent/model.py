@@ -33,7 +33,7 @@ class LatentSETAR(Model):
         X_t = intercept + sum_{l != delay} ar_l X_{t-l} + slope_j (X_{t-delay} - threshold) + noise_t
 
     Regime j is the side of the threshold (on the log scale) that X_{t-delay} is on. With more thresholds
-    the slopes form a continuous linear spline that is 0 at the first; with none the term is slope X_{t-delay}.
+    the slopes form a continuous linear spline, 0 at the first; with none the term is slope X_{t-delay}.
 
     `regimes`, `order` and `delay` are one number, or one for each of the `components`. exp(noise) is
     log-normal (noise has mean 0 and sd `sigma`) or Gamma (exp(noise) has mean 1 and sd `sigma`).

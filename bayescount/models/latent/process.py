@@ -60,7 +60,7 @@ class LatentProcess(Process):
         )
 
     def _check_enough(self, *, bayesian: bool) -> None:
-        """`loglik` scores any series; learning the parameters takes more."""
+        """`loglik` scores any series. A fit needs enough to scale its priors, or the user's own level."""
         size, name = self.layout.weights_at + self.parameters.components - 1, self.data.name
         if len(self.scored) < (needed := _COUNTS_PER_PARAMETER * size) and not (bayesian and self.own_level):
             raise DataError(

@@ -26,6 +26,7 @@ from bayescount.samplers.latent.moves import move_parameters, move_path
 
 _LESSON = 20  # sweeps between two fits of the chart, at the least
 _JOINT_MOVES = 5
+_LONG, _SCOUTING = 4000, 160  # past so many counts, a chain begins with so many sweeps on a part of them
 _SWEEPS_PER_CORRELATION = 0.5  # a draw takes this share of the slowest parameter's autocorrelation time
 _MOST_EFFORT = 10
 _MOST_WORK = 12_000  # latent values times sweeps, for each draw: long series get no extra sweeps
@@ -36,7 +37,7 @@ class Chain:
         self.layout, self.prior, self.series, self.rng = layout, prior, series, rng
         self.components, self.seen = len(layout.forms), np.flatnonzero(~np.isnan(series.y))
         self.cuts = np.arange(layout.forms[0, THRESHOLD_AT], layout.forms[0, AR_AT])
-        self.free = self._start()
+        self.free = self._scout() if len(self.seen) > _LONG else self._start()
         self.effort = 1  # sweeps for each draw
         self.history: list[np.ndarray] = []
         self._start_path()
@@ -60,6 +61,17 @@ class Chain:
         state = np.full(layout.span * self.components, series.start_mean)
         tame[0] += series.start_mean - advance(table, state, 1, self.rng)[0]
         return tame if in_support(layout, self.prior, tame) else drawn
+
+    def _scout(self) -> np.ndarray:
+        """A draw given the first eighth of a long series: still dispersed, but no longer far away."""
+        end = self.seen[len(self.seen) // 8]
+        y = self.series.y[:end]
+        values, repeats = np.unique(y[~np.isnan(y)], return_counts=True)
+        head = self.series._replace(y=y, peak=self.series.peak[:end], values=values, repeats=repeats * 1.0)
+        scout = Chain(self.layout, self.prior, head, self.rng)
+        for _ in range(_SCOUTING):
+            scout.sweep(True)
+        return scout.free
 
     def _start_path(self) -> None:
         """The running moments start at the log counts, shrunk as far as the noise in a count warrants."""

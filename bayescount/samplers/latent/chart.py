@@ -123,7 +123,7 @@ def propose(
     """
     point, log_ratio = convert(layout, chart, free, np.bool_(True))
     count = len(point)
-    if kind == MIRROR or kind == SWAP:
+    if kind in (MIRROR, SWAP):
         cut = layout.forms[which, THRESHOLD_AT]
         point[cut] = 2 * chart.centres[which] - point[cut]
         point[layout.forms[which, SLOPE_AT] + 1] *= -1 if kind == SWAP else 1

@@ -56,7 +56,7 @@ class Reference(NamedTuple):
 def look_ahead(
     table: np.ndarray, series: Series, near: Reference, held: np.ndarray, path: np.ndarray, guide: np.ndarray
 ) -> None:
-    """Fill ``guide[i]`` with the quadratic form in x_i: its linear term, then its precision with x_i, x_i-1, ...
+    """Fill ``guide[i]`` with x_i's quadratic form: its linear term, then its precision with x_i, x_i-1, ...
 
     Times that are `held` keep their values in `path`; the others are integrated out.
     """

@@ -21,12 +21,12 @@ def make_series(y: np.ndarray, span: int, start_mean: float, start_sd: float) ->
     return Series(padded, peak, values, repeats.astype(float), start_mean, start_sd)
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class LatentKernel:
     parameters: Parameters
     prior: np.ndarray
     series: Series
-    sweeps: int = 1  # for each draw
+    sweeps: int = 1  # for each draw, times the effort that the chain finds it needs
     stats: tuple[str, ...] = ("path_acceptance", "parameter_acceptance")
 
     def chain(self, rng: np.random.Generator, tuning: Callable[[], bool]) -> Iterator[Mapping[str, Any]]:

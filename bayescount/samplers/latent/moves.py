@@ -106,7 +106,7 @@ def move_parameters(
     carry: bool,
     rng: np.random.Generator,
 ) -> np.ndarray:
-    """Try each of `moves` (a kind and its argument) in turn, updating `free` and `path`. Returns which were taken.
+    """Try each of `moves` (a kind and its argument), updating `free` and `path`. Returns which were taken.
 
     With `carry` the guide's noise is held and the path follows the parameters; without, the path is held.
     """
