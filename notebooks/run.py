@@ -8,13 +8,21 @@ from pathlib import Path
 
 import nbformat
 from nbclient import NotebookClient
+from traitlets.config import Config
 
 
 def execute(path):
     notebook = nbformat.read(path, as_version=4)
     with tempfile.TemporaryDirectory() as folder:
+        config = Config()
+        if os.name == "posix":  # a socket file in place of an open port
+            config.KernelManager.update({"transport": "ipc", "ip": f"{folder}/kernel"})
         client = NotebookClient(
-            notebook, timeout=900, record_timing=False, resources={"metadata": {"path": folder}}
+            notebook,
+            config=config,
+            timeout=900,
+            record_timing=False,
+            resources={"metadata": {"path": folder}},
         )
         environment = {name: value for name, value in os.environ.items() if name != "MPLBACKEND"}
         client.execute(env=environment | {"IPYTHONDIR": folder})

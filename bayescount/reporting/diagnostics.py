@@ -38,9 +38,9 @@ def check_panels(checks: Checks) -> dict[str, Callable[[Any], Any]]:
 
 def _varies(checks: Checks, name: str) -> bool:
     test = checks._tests.get(name)
-    return (
-        test is not None and np.isfinite(test.p_value) and np.mean(test.replicates != test.statistic) > 0.05
-    )
+    if test is None or np.isnan(test.p_value):
+        return False
+    return bool(np.mean(test.replicates != test.statistic) > 0.05)
 
 
 def _finish(ax: Any, checks: Checks, name: str, title: str, xlabel: str, ylabel: str) -> Any:

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayescount.checks.display import Displayed
 from bayescount.data.series import Data, as_data
 from bayescount.errors import DataError, ForecastWarning, probability, warn, whole_number
 from bayescount.limits import MAX_HORIZON, MAX_LENGTH
@@ -18,22 +17,18 @@ from bayescount.workflows.arguments import BAYES, check_model, method_name
 from bayescount.workflows.executor import relay_doubts, run_all, sampling_options, task_seed
 from bayescount.workflows.period import calendar_period, period_of
 from bayescount.workflows.scores import Predictive, around, averaged, lower_bound, verdict
+from bayescount.workflows.study import Study
 
 _PATHS = 1000  # from each origin
 _BASELINE_MEMORY = 5000  # values; keeps the cost of an origin bounded
 
 
-class Backtest(Displayed):
+@dataclass(frozen=True, repr=False, eq=False)
+class Backtest(Study):
     """`forecasts` has a row for each method, origin and horizon; `refits`, the last time each fit saw."""
 
-    def __init__(
-        self, title: str, forecasts: pd.DataFrame, prob: float, refits: pd.Index, warnings: tuple[str, ...]
-    ) -> None:
-        self.forecasts = forecasts
-        self.prob = prob
-        self.refits = refits
-        self.warnings = warnings
-        self._title = title
+    forecasts: pd.DataFrame
+    refits: pd.Index
 
     def scores(self) -> pd.DataFrame:
         """Every score of the model and of each baseline, by method and horizon."""
@@ -45,8 +40,7 @@ class Backtest(Displayed):
         scores = self.scores()
         baselines = scores["crps"].unstack("method").drop(columns="model").add_prefix("crps_")
         table = scores.loc["model"].join(baselines)
-        table.attrs["interval"] = f"central {100 * self.prob:g}% interval"
-        return table
+        return self._labelled(table)
 
     def plot(self, ax: Any = None) -> Any:
         """CRPS by horizon, for the model and the baselines. Returns the axes."""
@@ -54,9 +48,8 @@ class Backtest(Displayed):
 
         return plot_backtest(self.scores(), ax)
 
-    def _blocks(self) -> list[str | pd.DataFrame]:
-        doubts = [f"Warning: {doubt}" for doubt in self.warnings]
-        return [self._title, self.summary(), *verdict(self.forecasts, self.prob), *doubts]
+    def _verdict(self) -> list[str]:
+        return verdict(self.forecasts, self.prob)
 
 
 @dataclass(frozen=True)
@@ -67,7 +60,7 @@ class _Plan:
     period: int
     prob: float
     seed: int
-    sampling: dict[str, int]
+    sampling: dict[str, Any]
 
 
 def backtest(
@@ -127,7 +120,7 @@ def backtest(
         f"{data.timeline.label(first - 1)}, {len(runs)} {'fits' if len(runs) > 1 else 'fit'}"
     )
     refits = index[[run[0] - 1 for run in runs]]
-    return Backtest(title, rows, plan.prob, refits, relay_doubts(outcomes, "fits"))
+    return Backtest(title, plan.prob, relay_doubts(outcomes, "fits"), rows, refits)
 
 
 def _position(start: Any, data: Data) -> int:
@@ -136,7 +129,7 @@ def _position(start: Any, data: Data) -> int:
     if start is None:
         return length * 3 // 4
     position = 0
-    if isinstance(start, int | np.integer) and not isinstance(start, bool) and abs(start) < length:
+    if isinstance(start, int | np.integer) and not isinstance(start, bool) and abs(int(start)) < length:
         position = int(start) % length
     elif not isinstance(start, float | bool):
         dated = isinstance(index, pd.DatetimeIndex | pd.PeriodIndex)

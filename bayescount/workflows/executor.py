@@ -48,7 +48,7 @@ def task_seed(seed: int, *key: Any) -> int:
     return int.from_bytes(digest[:8], "big") >> 1
 
 
-def sampling_options(given: Mapping[str, Any]) -> dict[str, int]:
+def sampling_options(given: Mapping[str, Any]) -> dict[str, Any]:
     """The options of `fit`, checked before any task starts. Tasks run side by side, so chains do not."""
     lowest = {"draws": 1, "tune": 0, "chains": 1, "cores": 1}
     if unknown := sorted(set(given) - set(lowest)):

@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 from scipy.stats import rankdata
 
-from bayescount.checks.display import Displayed
 from bayescount.data.series import Data, as_data
 from bayescount.errors import DataError, one_of, probability, whole_number
 from bayescount.models.base import Model
@@ -16,24 +15,21 @@ from bayescount.results.seeds import as_seed
 from bayescount.workflows.arguments import check_model
 from bayescount.workflows.executor import relay_doubts, run_all, sampling_options, task_seed
 from bayescount.workflows.scores import Predictive, around, averaged, lower_bound, verdict
+from bayescount.workflows.study import Study
 
 _PATTERNS = {"random": "at random", "blocks": "in blocks", "threshold": "where the threshold series is high"}
 
 
-class ImputationStudy(Displayed):
+@dataclass(frozen=True, repr=False, eq=False)
+class ImputationStudy(Study):
     """`imputations` has a row for each method, repeat and hidden value."""
 
-    def __init__(self, title: str, imputations: pd.DataFrame, prob: float, warnings: tuple[str, ...]) -> None:
-        self.imputations = imputations
-        self.prob = prob
-        self.warnings = warnings
-        self._title = title
+    imputations: pd.DataFrame
 
     def summary(self) -> pd.DataFrame:
         """Scores by method: the model, median fill and linear interpolation."""
         table = averaged(self.imputations, ["method"])
-        table.attrs["interval"] = f"central {100 * self.prob:g}% interval"
-        return table
+        return self._labelled(table)
 
     def plot(self, ax: Any = None) -> Any:
         """The model's imputations and their intervals against the hidden values. Returns the axes."""
@@ -41,9 +37,8 @@ class ImputationStudy(Displayed):
 
         return plot_imputations(self.imputations.query("method == 'model'"), self.prob, ax)
 
-    def _blocks(self) -> list[str | pd.DataFrame]:
-        doubts = [f"Warning: {doubt}" for doubt in self.warnings]
-        return [self._title, self.summary(), *verdict(self.imputations, self.prob), *doubts]
+    def _verdict(self) -> list[str]:
+        return verdict(self.imputations, self.prob)
 
 
 @dataclass(frozen=True)
@@ -108,7 +103,7 @@ def imputation_study(
     title = (
         f"{model!r} on {data.name}: {count} values hidden {_PATTERNS[pattern]}, in each of {repeats} repeats"
     )
-    return ImputationStudy(title, rows, prob, relay_doubts(outcomes, "fits"))
+    return ImputationStudy(title, prob, relay_doubts(outcomes, "fits"), rows)
 
 
 def _eligible(data: Data) -> np.ndarray:

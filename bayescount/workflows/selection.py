@@ -45,7 +45,7 @@ def fit_best(y: Any, *, threshold_series: Any = None, **fit_options: Any) -> Sel
     """Fit every candidate, and keep the one with the best leave-one-out score."""
     data = as_data(y, threshold_series)
     models, reasons = _survey(data)
-    options = fit_options | {"random_seed": as_seed(fit_options.get("random_seed"))}
+    options: dict[str, Any] = fit_options | {"random_seed": as_seed(fit_options.get("random_seed"))}
     outcomes = {name: attempt(partial(model._fit, data, **options)) for name, model in models.items()}
     fits = {name: outcome.value for name, outcome in outcomes.items() if outcome.error is None}
     if not fits:

@@ -1,6 +1,7 @@
 """Bias, mean squared error and interval coverage of estimators, by simulation."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
@@ -8,31 +9,21 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
-from bayescount.checks.display import Displayed
 from bayescount.data.series import Data, as_data
 from bayescount.errors import DataError, EstimateWarning, probability, warn, whole_number
 from bayescount.models.base import Model
 from bayescount.results.seeds import as_seed
 from bayescount.workflows.arguments import BAYES, check_model, method_name
 from bayescount.workflows.executor import relay_doubts, run_all, sampling_options, task_seed
+from bayescount.workflows.study import Study
 
 
-class SimulationStudy(Displayed):
+@dataclass(frozen=True, repr=False, eq=False)
+class SimulationStudy(Study):
     """`estimates` has a row for each method, replication and parameter; `failures`, for each failed fit."""
 
-    def __init__(
-        self,
-        title: str,
-        estimates: pd.DataFrame,
-        failures: pd.DataFrame,
-        prob: float,
-        warnings: tuple[str, ...],
-    ) -> None:
-        self.estimates = estimates
-        self.failures = failures
-        self.prob = prob
-        self.warnings = warnings
-        self._title = title
+    estimates: pd.DataFrame
+    failures: pd.DataFrame
 
     def summary(self) -> pd.DataFrame:
         """By method and parameter. `bias_se` and `mse_se` are Monte Carlo errors.
@@ -58,11 +49,7 @@ class SimulationStudy(Displayed):
             intervals=("covered", "count"),
             n=("estimate", "count"),
         )
-        table.attrs["interval"] = f"central {100 * self.prob:g}% interval"
-        return table
-
-    def _blocks(self) -> list[str | pd.DataFrame]:
-        return [self._title, self.summary(), *(f"Warning: {doubt}" for doubt in self.warnings)]
+        return self._labelled(table)
 
 
 def simulation_study(
@@ -111,7 +98,7 @@ def simulation_study(
         warn(doubts[-1], EstimateWarning)
     failures = pd.DataFrame(failed, columns=["method", "replication", "error"])
     title = f"{model!r}: {count} series of {n} values, with {100 * prob:g}% intervals"
-    return SimulationStudy(title, pd.DataFrame(rows), failures, prob, doubts)
+    return SimulationStudy(title, prob, doubts, pd.DataFrame(rows), failures)
 
 
 def _replicate(
@@ -122,7 +109,7 @@ def _replicate(
     method: str,
     prob: float,
     seed: int,
-    options: dict[str, int],
+    options: dict[str, Any],
 ) -> list[dict[str, Any]]:
     """Every method sees the same series in a replication, so their differences are paired."""
     data = as_data(model.simulate(n, params, threshold_series=z, random_seed=seed), z)
