@@ -1,4 +1,7 @@
-"""Exact structure probabilities of a small TAR, from SciPy's densities and brute force. It shares no code with the engine."""
+"""Exact structure probabilities of a small TAR, from SciPy's densities and brute force.
+
+No code is shared with the engine.
+"""
 
 import itertools
 from collections import defaultdict

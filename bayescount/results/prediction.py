@@ -55,6 +55,14 @@ class Prediction:
         values, masses = self._law if self._law is not None else self._frequencies()
         return pd.DataFrame(masses, index=self._times, columns=pd.Index(values, name="value"))
 
+    def probability_above(self, value: float) -> pd.Series:
+        """The probability, at each time, of exceeding `value`."""
+        if self._law is None:
+            shares = (self.draws.values > value).mean(axis=0)
+        else:
+            shares = self._law[1] @ (self._law[0] > value)
+        return pd.Series(shares, index=self._times, name="probability")
+
     def _frequencies(self) -> tuple[np.ndarray, np.ndarray]:
         draws = self.draws.values
         values = np.unique(draws)
@@ -112,9 +120,14 @@ def forecast(
         future_z = future_values(future_z, data.timeline, horizon)
     times = data.timeline.future(horizon)
     paths = process.forecast(draws, data, horizon, future_z, rng)
-    for doubt in (*paths.doubts, *_explosions(paths.draws, data.y)):
+    return checked_prediction(paths, times, observed_series(data), integer=integer)
+
+
+def checked_prediction(paths: Paths, times: pd.Index, observed: pd.Series, *, integer: bool) -> Prediction:
+    """A prediction, with a warning for whatever is doubtful in its paths."""
+    for doubt in (*paths.doubts, *_explosions(paths.draws, observed.to_numpy())):
         warn(doubt, ForecastWarning)
-    return Prediction(paths, times, observed_series(data), integer=integer)
+    return Prediction(paths, times, observed, integer=integer)
 
 
 def _explosions(paths: np.ndarray, y: np.ndarray) -> list[str]:
@@ -122,7 +135,7 @@ def _explosions(paths: np.ndarray, y: np.ndarray) -> list[str]:
     if not wild.any():
         return []
     return [
-        f"{wild.any(axis=1).sum()} of {len(paths)} forecast paths are explosive: from step "
+        f"{wild.any(axis=1).sum()} of {len(paths)} paths are explosive: from step "
         f"{wild.any(axis=0).argmax() + 1} they pass a million times the largest observed value, or overflow. "
         "They are kept, so the mean is unreliable: read the median and the interval, or use a shorter horizon."
     ]

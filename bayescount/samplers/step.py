@@ -15,7 +15,9 @@ from bayescount.errors import DataError
 class Kernel(Protocol):
     """A Markov chain on all the free variables of one PyMC model. It must pickle."""
 
-    stats: tuple[str, ...]
+    @property
+    def stats(self) -> tuple[str, ...]:
+        """The names of the statistics that each draw holds."""
 
     def chain(self, rng: np.random.Generator, tuning: Callable[[], bool]) -> Iterator[Mapping[str, Any]]:
         """Start at a random, dispersed point and yield draws for ever.
@@ -107,7 +109,7 @@ class GibbsStep(BlockedStep):
             (variable.name, value.name, TRANSFORMS[transform_name(model, variable)][0], value.dtype)
             for variable, value in zip(binding.variables, self.vars, strict=True)
         ]
-        self.stats_dtypes_shapes = {name: (np.float64, []) for name in self.kernel.stats}
+        self.stats_dtypes_shapes: dict[str, Any] = {name: (np.float64, []) for name in self.kernel.stats}
         self.stats_dtypes = [dict.fromkeys(self.kernel.stats, np.float64)]
         self.tune = True
         self.set_rng(rng)

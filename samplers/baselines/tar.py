@@ -75,7 +75,8 @@ JAGS_NOISE = {
     "t": ("x[t] ~ dt(mu[t], precision[g[t]], df)", "excess ~ dgamma(2, 0.1)\n df <- 2 + excess", ["df"]),
     # JAGS has no shifted Gamma, so the density enters by the zeros trick; mu is the lower bound.
     "gamma": (
-        "zeros[t] ~ dpois(ifelse(x[t] > mu[t], 50 - logdensity.gamma(max(x[t] - mu[t], 1.0E-12), c, precision[g[t]]), 1.0E8))",
+        "zeros[t] ~ dpois(ifelse(x[t] > mu[t], "
+        "50 - logdensity.gamma(max(x[t] - mu[t], 1.0E-12), c, precision[g[t]]), 1.0E8))",
         "c ~ dlnorm(1, 1)",
         ["c"],
     ),

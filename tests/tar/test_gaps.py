@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 import tar_oracle as oracle
-from monte_carlo import assert_mean
+from monte_carlo import assert_mean, mcse
 from scipy import special, stats
 
 import bayescount as bc
@@ -158,3 +158,18 @@ def test_first_last_and_consecutive_gaps_keep_both_series_in_range(options):
     assert (fit.impute().draws > 0).all() and (fit.forecast(20).draws > 0).all()
     imputed_rain = fit.impute("threshold_series").draws.values
     assert np.isin(imputed_rain, rain).all() and 0.1 < np.mean(imputed_rain == 0) < 0.8
+
+
+@pytest.mark.filterwarnings("ignore::bayescount.ConvergenceWarning")
+def test_gaps_after_the_last_value_change_nothing_even_when_they_explode():
+    y = 1.05 ** np.arange(40) + 0.1 * np.random.default_rng(0).standard_normal(40)
+    model = bc.TAR("normal", regimes=1, orders=1)
+    plain, padded = (
+        model.fit(series, draws=600, **RUN) for series in (y, np.append(y, np.full(400, np.nan)))
+    )
+    ar, step = (
+        plain.idata.posterior["ar"].values[..., 0, 0],
+        plain.forecast(2).draws.values[:, 1].reshape(2, -1),
+    )
+    assert_mean(padded.idata.posterior["ar"].values[..., 0, 0], ar.mean(), exact_error=mcse(ar))
+    assert_mean(padded.idata.posterior["y_missing"].values[..., 1], step.mean(), exact_error=mcse(step))

@@ -91,7 +91,7 @@ def _best_bounds(problem: Problem, costs: _Costs, least_squares: bool) -> list[n
 
 
 def _refined(problem: Problem, costs: _Costs, bounds: np.ndarray, least_squares: bool) -> np.ndarray:
-    reach, before = problem.grid.reach, None
+    reach, before = problem.grid.reach, np.zeros(0)
     while problem.grid.size > _EXHAUSTIVE and not np.array_equal(bounds, before):
         before, bounds = bounds, bounds.copy()
         for j in range(len(bounds) - 2):

@@ -16,6 +16,7 @@ NORMAL, STUDENT, GAMMA = range(3)
 
 # The engine keeps Gamma residuals this far inside the support, so that rounding cannot push one out.
 SUPPORT_MARGIN = 1e-10
+CEILING = 1e100  # where an explosive path is held, so that its summaries stay numbers
 
 _NUMPY = SimpleNamespace(log=np.log, log1p=np.log1p, sqrt=np.sqrt, gammaln=special.gammaln, where=np.where)
 
@@ -43,6 +44,10 @@ class NoiseLaw:
             return values
         with np.errstate(divide="ignore"):
             return np.log(np.maximum(values, 0.0))
+
+    @property
+    def ceiling(self) -> float:
+        return math.log(CEILING) if self.logarithmic else CEILING
 
     def backward(self, values: np.ndarray) -> np.ndarray:
         return np.exp(values) if self.logarithmic else values

@@ -11,9 +11,13 @@ from bayescount.laws.tar.noise import NOISE_LAWS, NoiseLaw
 from bayescount.laws.tar.threshold_process import ThresholdProcess
 from bayescount.priors import Prior
 
+# A missing value between observed ones lies within this many sds of their mean. A path that exploded
+# inside a gap would otherwise leave the running sums without a correct digit.
+GAP_RANGE = 1e4
+
 
 class RegimePrior(NamedTuple):
-    """For the scaled series: variance ~ InverseGamma(alpha, beta), coefficient ~ N(mean, variance / precision).
+    """For the scaled series: variance ~ InvGamma(alpha, beta), coefficient ~ N(mean, variance / precision).
 
     With `positive` the normals are folded, and the first is on the lower bound, not on the intercept.
     """
@@ -63,6 +67,15 @@ class Problem:
     @cached_property
     def x_gaps(self) -> np.ndarray:
         return np.flatnonzero(np.isnan(self.x))
+
+    @cached_property
+    def stop(self) -> int:
+        """One past the last observed value. Gaps after it are a forecast: they say nothing of the model."""
+        return int(np.flatnonzero(~np.isnan(self.y))[-1]) + 1
+
+    @cached_property
+    def inner_gaps(self) -> np.ndarray:
+        return self.x_gaps[self.x_gaps < self.stop]
 
     @cached_property
     def z_gaps(self) -> np.ndarray:

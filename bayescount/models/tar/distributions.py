@@ -66,10 +66,9 @@ def _noise_support_point(op: NoiseRV, rv: Any, rng: Any, size: Any, shape: Any, 
 
 class _Noise(pm.Continuous):
     @classmethod
-    def dist(cls, noise_shape: Any, mu: Any = 0.0, sigma: Any = 1.0, **kwargs: Any) -> Any:
-        return super().dist(
-            [pt.as_tensor(value).astype("floatX") for value in (noise_shape, mu, sigma)], **kwargs
-        )
+    def dist(cls, *args: Any, **kwargs: Any) -> Any:
+        """`args` are the law's shape, mu and sigma."""
+        return super().dist([pt.as_tensor(value).astype("floatX") for value in args], **kwargs)
 
 
 NOISE_DISTRIBUTIONS: dict[str, Any] = {

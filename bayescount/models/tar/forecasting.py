@@ -3,9 +3,10 @@
 import numpy as np
 
 from bayescount.data.series import Data
-from bayescount.laws.tar.noise import GAMMA
+from bayescount.errors import DataError
+from bayescount.laws.tar.noise import CEILING, GAMMA
 from bayescount.laws.tar.problem import Problem, interpolated
-from bayescount.models.tar.simulation import CEILING, run_forward
+from bayescount.models.tar.simulation import run_forward
 from bayescount.results.process import Draws, Paths, count_of
 
 _COMPLETIONS = 20  # of the threshold series, given which its own parameters are drawn
@@ -59,7 +60,13 @@ def _last_known_stretch(problem: Problem, draws: Draws, history: Data) -> int:
     if "y_missing" in draws:
         unknown[: len(problem.y)] = False
     ends = np.append(np.flatnonzero(unknown), len(unknown))
-    return int(ends[np.diff(ends, prepend=-1) > problem.start][-1])
+    ends = ends[np.diff(ends, prepend=-1) > problem.start]
+    if not len(ends):
+        raise DataError(
+            f"A forecast needs {problem.start} observed values in a row to start from, and {history.name} has "
+            "none. fit() imputes the gaps, and can forecast."
+        )
+    return int(ends[-1])
 
 
 def _threshold_paths(

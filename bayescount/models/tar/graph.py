@@ -7,7 +7,7 @@ import pymc as pm
 import pytensor.tensor as pt
 
 from bayescount.laws.tar.noise import GAMMA
-from bayescount.laws.tar.problem import Problem, interpolated
+from bayescount.laws.tar.problem import GAP_RANGE, Problem, interpolated
 from bayescount.laws.tar.threshold_process import GaussianAR, MarkovChain
 from bayescount.models.tar.distributions import NOISE_DISTRIBUTIONS, log_density
 from bayescount.samplers.step import bind
@@ -74,7 +74,7 @@ def _parameters(problem: Problem, orders: Any) -> tuple[Any, dict[str, Any]]:
         arguments = {name: given[name] for name in given.to_dict() if name != "family"}
         excess = getattr(pm, given.family)("shape_excess", **arguments)
         shape = pm.Deterministic(law.shape_name, law.shape_floor + excess)
-    # Gamma noise has a lower bound, so PyMC's own samplers must start where every value is above it.
+    # Gamma noise has a lower bound, so PyMC's own samplers must start with every value above it.
     x = problem.scaled(problem.x)
     wide = np.full(size[0], 25 * np.nanmax(x**2)) if law.code == GAMMA else None
     variance = pm.InverseGamma("scaled_variance", prior.alpha, prior.beta, dims="regime", initval=wide)
@@ -99,11 +99,15 @@ def _series(problem: Problem) -> Any:
     if early := int(np.sum(gaps < problem.start)):
         first_value = pm.LogNormal if problem.law.logarithmic else pm.Normal
         pm.Potential("first_values", pm.logp(first_value.dist(*problem.first_value_prior), missing[:early]))
+    if inner := len(problem.inner_gaps):
+        mean, sd = problem.first_value_prior
+        x = pt.log(missing[:inner]) if problem.law.logarithmic else missing[:inner]
+        pm.Potential("gap_range", pt.where(pt.all(abs(x - mean) < GAP_RANGE * sd), 0.0, -np.inf))
     return pt.constant(np.nan_to_num(y))[gaps].set(missing)
 
 
 def _threshold_series(problem: Problem) -> Any:
-    """The threshold series, with a variable at each gap. Its own model's parameters are integrated out."""
+    """The threshold series, with a variable at each gap. Its own parameters are integrated out."""
     assert problem.z is not None and problem.z_process is not None
     known, gaps, process = np.nan_to_num(problem.z), problem.z_gaps, problem.z_process
     if not len(gaps):

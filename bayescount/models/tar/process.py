@@ -73,7 +73,8 @@ class TarProcess(Process):
 
     def conditioned(self, draws: Draws) -> Process:
         fixed = self.model._fixed_at(draws, orders=True)  # the orders also fix the number of regimes
-        return replace(fixed, thresholds=self.model.thresholds)._bind(self.data)
+        searched = {name: prior for name, prior in self.model._priors.items() if name == "thresholds"}
+        return replace(fixed, thresholds=self.model.thresholds, priors=searched)._bind(self.data)
 
     def loglik(self, params: Mapping[str, Any]) -> float:
         draw = as_draw(self.model, params, exogenous=self.data.z is not None)
@@ -83,9 +84,11 @@ class TarProcess(Process):
         law, params = self.problem.law, dict(params)
         if law.shape_name and not params[law.shape_name] > law.shape_floor:
             params[law.shape_name] = 1e6  # a moment estimate on the wrong side of the normal law
-        if self.model.positive:
+        if self.model.positive:  # keep each regime's mean at the series' level, and let the shape give way
+            lost = np.minimum(params["ar"], 0.0).sum(axis=1) * np.nanmean(self.data.y)
             params["ar"] = np.maximum(params["ar"], 0.0)
-            params["intercept"] = np.maximum(params["intercept"], params["sigma"] * np.sqrt(params["shape"]))
+            params["intercept"] = np.maximum(params["intercept"] + lost, 0.5 * params["sigma"])
+            params["shape"] = min(params["shape"], np.min(params["intercept"] / params["sigma"]) ** 2)
         return {
             name: np.repeat(v, count, axis=0)
             for name, v in as_draw(self.model, params, exogenous=self.data.z is not None).items()

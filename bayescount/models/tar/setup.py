@@ -178,13 +178,15 @@ def _regime_prior(model: "TAR", order: int, scale: float, noise: float, level: f
     mean, sd = np.zeros(order + 1), np.concatenate([[level], np.arange(1, order + 1) ** -0.5])
     for name, part, unit in (("intercept", slice(1), scale), ("ar", slice(1, None), 1.0)):
         if prior := priors.get(name):
-            sd[part] = _values(prior, "sigma", len(sd[part])) / unit
-            mean[part] = 0.0 if model.positive else _values(prior, "mu", len(sd[part])) / unit
+            sd[part] = _values(prior, "sigma", len(sd[part]), name == "ar") / unit
+            mean[part] = 0.0 if model.positive else _values(prior, "mu", len(sd[part]), name == "ar") / unit
     return RegimePrior(mean, beta / alpha / sd**2, alpha, beta, model.positive)
 
 
-def _values(prior: Prior, argument: str, size: int) -> np.ndarray:
+def _values(prior: Prior, argument: str, size: int, lags: bool = False) -> np.ndarray:
     values = prior[argument]
+    if values.ndim == 1 and lags and len(values) > size:  # fixed orders may leave the later lags out
+        values = values[:size]
     if values.size != 1 and values.shape != (size,):
         expected = "one number" if size == 1 else f"one number, or one for each of {size} lags"
         raise DataError(f"All regimes share a prior, so {argument} must be {expected}; got {prior}.")

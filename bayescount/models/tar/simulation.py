@@ -4,13 +4,12 @@ import numpy as np
 
 from bayescount.data.series import Data
 from bayescount.errors import DataError, DataWarning, warn
-from bayescount.laws.tar.noise import NoiseLaw
+from bayescount.laws.tar.noise import CEILING, NoiseLaw
 from bayescount.laws.tar.paths import fill_forward, regimes_and_means
 from bayescount.laws.tar.reporting import equations, shapes
 from bayescount.results.process import Draws
 
 _BURN_IN = 500
-CEILING = 1e100  # where an explosive path is held, so that its summaries stay numbers
 
 
 def run_forward(
@@ -18,14 +17,13 @@ def run_forward(
 ) -> int:
     """Fill each NaN of `x` (draw by time) after the first `known` columns; return how many paths explode."""
     noise = law.draw(rng, shapes(draws, law), (len(x), x.shape[1] - known))
-    ceiling = float(law.forward(np.array(CEILING)))
-    return fill_forward(equations(draws, law, z is None), x, x if z is None else z, noise, ceiling)
+    return fill_forward(equations(draws, law, z is None), x, x if z is None else z, noise, law.ceiling)
 
 
 def standardized(
     law: NoiseLaw, draws: Draws, x: np.ndarray, z: np.ndarray | None, times: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Draw by `times`: the conditional mean and sd, on the autoregression's scale, and the residual over the sd."""
+    """Draw by `times`: the conditional mean and sd, on the model's scale, and the residual over the sd."""
     regimes, means = regimes_and_means(equations(draws, law, z is None), x, x if z is None else z, times)
     sigma = np.take_along_axis(draws["sigma"], regimes, axis=1)
     return means, sigma, (x[:, times] - means) / sigma
@@ -64,9 +62,7 @@ def log_likelihood(law: NoiseLaw, draw: Draws, data: Data) -> float:
     lags = data.y[times[:, None] - np.arange(1, draw["ar"].shape[2] + 1)]
     complete = ~np.isnan(lags).any(axis=1) & (~np.isnan(switch) | (draw["regimes"][0] == 1))
     if not complete.any():
-        raise DataError(
-            f"No value of {data.name} has the {start} observed values before it that its likelihood needs."
-        )
+        raise DataError(f"No value of {data.name} has the {start} observed values that must precede it.")
     if not complete.all():
         warn(
             f"The log-likelihood leaves out {np.sum(~complete)} observed values whose lags or threshold value are "

@@ -10,6 +10,7 @@ import numpy as np
 from numba import njit
 
 from bayescount.laws.tar.noise import draw_noise, log_kernel
+from bayescount.laws.tar.problem import GAP_RANGE
 from bayescount.laws.tar.threshold_process import Transition
 
 
@@ -22,9 +23,15 @@ class Dynamics(NamedTuple):
     code: int
     shape: float
     start: int
+    stop: int
     first_mean: float
     first_sd: float
     lowest: float  # of a first value
+
+
+@njit(inline="always")
+def in_range(law: Dynamics, value: float) -> bool:
+    return abs(value - law.first_mean) < GAP_RANGE * law.first_sd
 
 
 @njit(inline="always")
@@ -40,6 +47,10 @@ def regime_and_mean(law: Dynamics, x: np.ndarray, z: np.ndarray, i: int, at: int
 
 @njit(cache=True, error_model="numpy", _nrt=False)
 def x_log_density(law: Dynamics, x: np.ndarray, z: np.ndarray, i: int, at: int, t: int) -> float:
+    if t >= law.stop:
+        return 0.0
+    if not in_range(law, x[i, at]):
+        return -np.inf
     if t < law.start:
         return -0.5 * ((x[i, at] - law.first_mean) / law.first_sd) ** 2 if x[i, at] > law.lowest else -np.inf
     regime, mean = regime_and_mean(law, x, z, i, at)

@@ -5,6 +5,7 @@ the particles rarely meet, and `carry` lets them follow a change of structure.
 """
 
 import math
+from typing import Any
 
 import numpy as np
 from numba import njit
@@ -12,7 +13,7 @@ from numba import njit
 from bayescount.laws.tar.problem import Problem
 from bayescount.laws.tar.regression import lagged
 from bayescount.laws.tar.threshold_process import Transition
-from bayescount.samplers.tar.dynamics import Dynamics, regime_and_mean, x_log_density
+from bayescount.samplers.tar.dynamics import Dynamics, draw_x, in_range, regime_and_mean, x_log_density
 from bayescount.samplers.tar.particles import filter_stretches
 from bayescount.samplers.tar.state import Completed, Parameters, Partition
 
@@ -62,11 +63,18 @@ def _carry_noise(
             noise = (x[0, t] - mean) / old.sigma[regime]
             regime, mean = regime_and_mean(new, moved_x, moved_z, 0, t)
             moved_x[0, t] = mean + new.sigma[regime] * noise
-            if not abs(moved_x[0, t]) < 1e6:  # an explosive proposal
+            if not in_range(new, moved_x[0, t]):
                 return -np.inf
         else:
             gain += x_log_density(new, moved_x, moved_z, 0, t, t) - x_log_density(old, x, z, 0, t, t)
     return gain
+
+
+@njit(cache=True)
+def _run_on(series: np.ndarray, law: Dynamics, low: float, high: float, rng: np.random.Generator) -> None:
+    x, z = series[:1], series[-1:]
+    for t in range(law.stop, series.shape[1]):
+        x[0, t] = min(max(draw_x(law, x, z, 0, t, t, rng), low), high)
 
 
 def _groups(positions: np.ndarray, apart: int) -> np.ndarray:
@@ -79,20 +87,21 @@ class GapSampler:
     def __init__(self, problem: Problem) -> None:
         self._problem = problem
         self._missing = np.isnan([problem.x] if problem.z is None else [problem.x, problem.z])
+        self._missing[0, problem.stop :] = False
         self._process = problem.z_process if len(problem.z_gaps) else None
         self._memory = int(max(problem.start, 1 if self._process is None else self._process.order))
-        spans = _groups(np.union1d(problem.x_gaps, problem.z_gaps), self._memory)
+        spans = _groups(np.union1d(problem.inner_gaps, problem.z_gaps), self._memory)
         has_z_gap = np.diff(np.searchsorted(problem.z_gaps, spans), axis=1)
         stops = np.minimum(spans[:, 1] + self._memory, len(problem.x))
         self._stretches = np.column_stack([spans[:, 0], stops, has_z_gap])
-        self._runs = _groups(problem.x_gaps, 1)
+        self._runs = _groups(problem.inner_gaps, 1)
         # Around a short gap the observed values say more than the noise does, so it is better left in place.
-        self._carried = np.zeros(len(problem.x), dtype=bool)
+        self._carried = np.zeros(problem.stop, dtype=bool)
         for first, stop in self._runs[np.diff(self._runs)[:, 0] >= _LONG_RUN]:
             self._carried[first:stop] = True
         self.has_long_runs = self._carried.mean() > 0.05
         reach = problem.start if problem.z is None else problem.max_order
-        self.sound_rows = ~lagged(self._carried, reach, problem.start)[:, 1:].any(axis=1)
+        self.sound_rows: Any = ~lagged(self._carried, reach, problem.start)[:, 1:].any(axis=1)
         self._touched = problem.start + np.flatnonzero(~self.sound_rows)
 
     def _dynamics(
@@ -109,6 +118,7 @@ class GapSampler:
             problem.law.code,
             shape,
             problem.start,
+            problem.stop,
             problem.scaled(mean),
             sd / problem.scale,
             0.0 if problem.prior.positive else -np.inf,
@@ -123,11 +133,28 @@ class GapSampler:
         rng: np.random.Generator,
     ) -> None:
         law = self._dynamics(completed, partition, parameters, shape)
-        # The threshold process's parameters are integrated out of the model; they are drawn only to be used here.
+        # The model integrates the threshold process's parameters out; they are drawn only to be used here.
         process = Transition() if self._process is None else self._process.transition(completed.z, rng)
         filter_stretches(completed.series, self._missing, self._stretches, self._memory, law, process, rng)
         _shift_runs(completed.series, self._runs, self._memory, law, float(law.sigma.min()), rng)
         completed.refresh()
+
+    def values(
+        self,
+        completed: Completed,
+        partition: Partition,
+        parameters: Parameters,
+        shape: float,
+        rng: np.random.Generator,
+    ) -> np.ndarray:
+        """Every missing x, in the data's units. Those after the last observed one are simulated afresh."""
+        problem, series = self._problem, completed.series
+        if problem.stop < len(problem.x):
+            series, limits = series.copy(), problem.scaled(np.array([-1.0, 1.0]) * problem.law.ceiling)
+            _run_on(
+                series, self._dynamics(completed, partition, parameters, shape), limits[0], limits[1], rng
+            )
+        return problem.law.backward(problem.centre + problem.scale * series[0, problem.x_gaps])
 
     def carry(
         self,

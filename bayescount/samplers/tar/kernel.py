@@ -179,10 +179,8 @@ class _Chain:
             "scaled_coefficients": coefficients,
             "shape_excess": self.shape - problem.law.shape_floor,
         }
-        if len(problem.x_gaps):
-            draw["y_missing"] = problem.law.backward(
-                problem.centre + problem.scale * self.completed.x[problem.x_gaps]
-            )
+        if self.kernel.gaps is not None:
+            draw["y_missing"] = self.kernel.gaps.values(self.completed, self.partition, now, self.shape, rng)
         if len(problem.z_gaps):
             draw["z_missing"] = self.completed.z[problem.z_gaps]
             if isinstance(problem.z_process, MarkovChain):

@@ -11,7 +11,7 @@ from numba import njit
 
 from bayescount.laws.tar.threshold_process import Transition
 from bayescount.samplers.tar.draw import choose
-from bayescount.samplers.tar.dynamics import Dynamics, draw_x, draw_z, x_log_density, z_log_density
+from bayescount.samplers.tar.dynamics import Dynamics, draw_x, draw_z, in_range, x_log_density, z_log_density
 
 _PARTICLES = 6
 
@@ -76,6 +76,8 @@ def filter_stretches(
                     weights[i] += x_log_density(law, x, z, i, memory, t)
                 elif i:
                     x[i, memory] = draw_x(law, x, z, i, memory, t, rng)
+                    if not in_range(law, x[i, memory]):
+                        weights[i] = -np.inf
             for i in range(_PARTICLES):
                 for row in range(count):
                     history[t - first, row, i] = windows[row, i, memory]

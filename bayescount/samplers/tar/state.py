@@ -38,7 +38,7 @@ class Completed:
         self.series = np.array([x] if problem.z is None else [x, problem.z])
         self.x, self.z = self.series[0], self.series[-1]  # views, and one and the same when self-exciting
         if problem.z is None:
-            unknown = problem.x_gaps
+            unknown = problem.inner_gaps
             self._low, high = problem.scaled(problem.grid.low), problem.scaled(problem.grid.high)
         else:
             unknown = problem.z_gaps
@@ -50,12 +50,12 @@ class Completed:
         # Only an imputed value, or one inside a cell, can change its bin.
         inside = self.bins != np.searchsorted(high, self.z, side="right")
         loose = np.union1d(unknown, np.flatnonzero(inside & problem.infers_thresholds))
-        self.loose = np.intersect1d(loose, np.arange(problem.start, len(x)) - problem.delays[:, None])
+        self.loose = np.intersect1d(loose, np.arange(problem.start, problem.stop) - problem.delays[:, None])
         self.refresh()
 
     def refresh(self) -> None:
         """Follow a change in the imputed values."""
-        self.design = lagged(self.x, self.problem.max_order, self.problem.start)
+        self.design = lagged(self.x[: self.problem.stop], self.problem.max_order, self.problem.start)
         self.rebin()
 
     def rebin(self) -> None:
@@ -78,4 +78,4 @@ class Completed:
     def row_bins(self, delay: int) -> np.ndarray:
         """The bin that decides each row of the design."""
         lag = self.problem.delays[delay]
-        return self.bins[self.problem.start - lag : len(self.bins) - lag]
+        return self.bins[self.problem.start - lag : self.problem.stop - lag]

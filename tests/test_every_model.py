@@ -1,0 +1,109 @@
+"""One table of models through every verb, and through the ways that a sampler is run."""
+
+import dataclasses
+import random
+
+import numpy as np
+import pandas as pd
+import pymc as pm
+import pytest
+
+import bayescount as bc
+from bayescount import compat
+
+TAR = {
+    "thresholds": [1.0],
+    "intercept": [1.2, 0.3],
+    "ar": [[0.3], [0.5]],
+    "sigma": [0.5, 0.7],
+    "df": 6.0,
+    "shape": 4.0,
+}
+MODELS = {
+    "t TAR": (bc.TAR(max_order=1), TAR),
+    "Gamma TAR": (bc.TAR("gamma", max_order=1), TAR),
+    "INAR": (bc.INAR(), {"alpha": [0.5], "lam": [2.0]}),
+    "ThresholdINAR": (
+        bc.ThresholdINAR(period=2),
+        {"alpha": [[0.2, 0.6], [0.7, 0.3]], "lam": [2, 3], "thresholds": [4, 4]},
+    ),
+    "SkellamINAR": (bc.SkellamINAR(), {"alpha": 0.7, "mu1": 2.0, "mu2": 1.0}),
+    "GeometricINAR": (bc.GeometricINAR(), {"alpha": 0.4, "mu": 3.0}),
+    "BreakINAR": (bc.BreakINAR(), {"alpha": 0.4, "beta": 0.6, "mu1": 2.0, "mu2": 6.0, "tau": 40}),
+    "LatentSETAR": (
+        bc.LatentSETAR(),
+        {"intercept": 2.0, "slope": [0.6, -0.3], "thresholds": [2.0], "sigma": 0.5},
+    ),
+}
+SHORT = {"draws": 30, "tune": 30, "chains": 2, "progressbar": False}
+pytestmark = pytest.mark.filterwarnings("ignore::bayescount.BayescountWarning")
+
+
+@pytest.fixture(scope="module", params=MODELS)
+def case(request):
+    model, params = MODELS[request.param]
+    values = model.simulate(90, params, random_seed=0).to_numpy(dtype=float)
+    y = pd.Series(values, index=pd.date_range("2001-01-01", periods=90, freq="MS"), name="cases")
+    y.iloc[[0, 30, 31, 89]] = np.nan
+    return model, y, model.fit(y, **SHORT, cores=1, random_seed=0)
+
+
+def same_draws(a, b):
+    return all(np.array_equal(a[name], b[name]) for name in a.data_vars)
+
+
+def test_forecasts_and_imputations(case):
+    model, y, fit = case
+    estimates = [model.estimate(y, method) for method in model.methods]
+    for result in (fit, *estimates):
+        for horizon in (1, 12):
+            table = result.forecast(horizon).summary()
+            assert list(table.index) == list(pd.date_range("2008-07-01", periods=horizon, freq="MS"))
+            assert (table.lower <= table["median"]).all() and (table["median"] <= table.upper).all()
+    imputed = fit.impute()
+    assert list(imputed.summary().index) == list(y.index[y.isna()])
+    assert (
+        imputed.completed(3).notna().all(axis=None)
+        and (imputed.completed(3)[0][y.notna()] == y.dropna()).all()
+    )
+    if not isinstance(model, bc.TAR):
+        assert (imputed.draws == np.round(imputed.draws)).all()
+        np.testing.assert_allclose(fit.forecast(2).pmf().sum(axis=1), 1, atol=1e-6)
+    assert list(fit.beside().columns.unique(0)) == ["posterior", *model.methods]
+
+
+def test_one_seed_gives_one_answer_on_any_number_of_cores(case):
+    model, y, fit = case
+    copy, numpy_state, python_state = y.copy(), np.random.get_state()[1].copy(), random.getstate()  # noqa: NPY002
+    again = model.fit(y, **SHORT, cores=2, random_seed=0)
+    assert same_draws(fit.idata.posterior, again.idata.posterior)
+    assert np.array_equal(fit.forecast(3).draws, again.forecast(3).draws)
+    assert not same_draws(*(compat.group(fit.idata, "posterior").isel(chain=chain) for chain in (0, 1)))
+    assert np.array_equal(numpy_state, np.random.get_state()[1]) and python_state == random.getstate()  # noqa: NPY002
+    pd.testing.assert_series_equal(y, copy)
+
+
+def test_plain_pm_sample_picks_the_step_and_gives_the_fit(case):
+    model, y, fit = case
+    with model.to_pymc(y):
+        options = {"compute_convergence_checks": False, "compile_kwargs": {"mode": "FAST_COMPILE"}}
+        idata = pm.sample(**SHORT, cores=1, random_seed=0, **options)
+    assert set(idata.posterior.data_vars) == set(fit.idata.posterior.data_vars)
+    for name, values in idata.posterior.data_vars.items():
+        np.testing.assert_allclose(values, fit.idata.posterior[name], rtol=1e-9, atol=1e-12, err_msg=name)
+
+
+def test_a_model_is_immutable_and_prints_as_it_is_written(case):
+    model = case[0]
+    with pytest.raises(dataclasses.FrozenInstanceError):
+        model.priors = None
+    assert eval(repr(model), vars(bc) | {type(model).__name__: type(model)}) == model
+    assert hash(dataclasses.replace(model)) == hash(model)
+
+
+def test_intervals_ignore_arviz_settings(case):
+    fit, az = case[2], compat.arviz()
+    before = fit.summary()
+    with az.rc_context({"stats.ci_prob": 0.5}):
+        pd.testing.assert_frame_equal(fit.summary(), before)
+    assert before.attrs["interval"] == "central 90% interval" and "90%" in repr(fit)
