@@ -43,8 +43,8 @@ def _thinned(rule: Rule, t: int, lowest: int, masses: np.ndarray, negligible: fl
         law = law_at(rule, t, lowest + i)
         if law.alpha != step.law.alpha:
             step = prepare(law)
-        scatter(result, summed(step.offspring, lowest + i), masses[i], lowest * 0, negligible)
-    return _trimmed(lowest * 0, result, negligible)
+        scatter(result, summed(step.offspring, lowest + i), masses[i], 0, negligible)
+    return _trimmed(0, result, negligible)
 
 
 @inner

@@ -100,7 +100,7 @@ def draw_step(rng: np.random.Generator, step: Step, x: int) -> int:
     if law.operator == SIGNED:
         sign = int(rng.random() < law.alpha) + int(rng.random() < law.alpha) - 1
         return sign * x + draw(rng, step.first, floor) - draw(rng, step.second, floor)
-    survivors = draw(rng, summed(step.offspring, x), floor * 0) if x else 0
+    survivors = draw(rng, summed(step.offspring, x), 0) if x else 0
     return survivors + draw(rng, step.first if rng.random() < law.weight else step.second, floor)
 
 

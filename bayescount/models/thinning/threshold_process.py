@@ -21,8 +21,8 @@ from bayescount.priors import Prior
 from bayescount.results.process import Draws, Process, count_of
 from bayescount.results.structure import Structure, frequencies
 from bayescount.samplers.thinning.gaps import Completed
+from bayescount.samplers.thinning.jumps import candidates
 from bayescount.samplers.thinning.periodic import Thresholds
-from bayescount.samplers.thinning.thresholds import candidates
 
 _TRIM = 0.1  # the share of a season's steps that the default prior leaves to each regime
 _LEAST_STEPS = 8
@@ -53,6 +53,8 @@ class ThresholdProcess(PeriodicProcess):
         )
         default = Prior("Beta", alpha=_even_odds(int(self.inferred.sum())), beta=1)
         self.priors.setdefault("threshold_share", default)
+        if self.inferred.sum() > 1:  # a season's threshold may exist in only a tenth of the draws
+            self.default_draws = 2000
 
     def _ranges(self) -> np.ndarray:
         """The smallest and the largest threshold of each season."""

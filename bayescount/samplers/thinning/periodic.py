@@ -10,10 +10,11 @@ from scipy.special import expit, logit
 
 from bayescount.laws.thinning.rule import NEVER, Rule
 from bayescount.samplers.thinning.gaps import Completed, redraw_gaps
+from bayescount.samplers.thinning.jumps import Candidates
 from bayescount.samplers.thinning.moves import adaptation_rate
 from bayescount.samplers.thinning.pooling import move_shared
 from bayescount.samplers.thinning.seasons import Spec, State, extra_value, move_seasons, season_laws
-from bayescount.samplers.thinning.thresholds import Candidates, move_thresholds
+from bayescount.samplers.thinning.thresholds import move_thresholds
 
 
 @dataclass(frozen=True, eq=False)

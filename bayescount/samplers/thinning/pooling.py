@@ -33,7 +33,7 @@ def shared_moves(pooled: np.ndarray, extra: bool) -> np.ndarray:
 
 
 @inner
-def _hyperprior(spec: Spec, column: int, center: float, log_spread: float) -> float:
+def hyperprior(spec: Spec, column: int, center: float, log_spread: float) -> float:
     mean, sd, scale = row_of(spec.hyperpriors, column)
     return log_spread - 0.5 * (((center - mean) / sd) ** 2 + (math.exp(log_spread) / scale) ** 2)
 
@@ -42,7 +42,7 @@ def _hyperprior(spec: Spec, column: int, center: float, log_spread: float) -> fl
 def _whole_prior(spec: Spec, rows: np.ndarray, hyper: np.ndarray, extra: float) -> float:
     total = log_prior(spec.extra_prior[0], spec.extra_prior[1], spec.extra_prior[2], extra)
     for column in range(3):
-        total += _hyperprior(spec, column, hyper[column, 0], hyper[column, 1])
+        total += hyperprior(spec, column, hyper[column, 0], hyper[column, 1])
     for s in range(len(rows)):
         total += row_prior(spec, hyper, s, row_of(rows, s))
     return total
@@ -119,7 +119,7 @@ def _move_given_seasons(rng: np.random.Generator, spec: Spec, state: State, colu
             center += 2 * leap(rng) * math.exp(log_spread) / math.sqrt(count)
         elif turn:
             log_spread += 2 * leap(rng) / math.sqrt(2 * count)
-        score = _hyperprior(spec, column, center, log_spread) - count * log_spread
+        score = hyperprior(spec, column, center, log_spread) - count * log_spread
         score -= 0.5 * (squares + count * (mean - center) ** 2) * math.exp(-2 * log_spread)
         if accepts(rng, score - current):
             state.hyper[column, 0], state.hyper[column, 1], current = center, log_spread, score
@@ -127,8 +127,18 @@ def _move_given_seasons(rng: np.random.Generator, spec: Spec, state: State, colu
 
 @compiled
 def move_shared(rng: np.random.Generator, pairs: Pairs, spec: Spec, state: State, rate: float) -> None:
+    low = high = 1.0
+    for s in range(len(state.rows)):
+        sums = regime_sums(pairs, s, state.cuts[s])
+        low += sums[2]
+        high += sums[4]
     for move in range(len(spec.shared_moves)):
-        accepted = _move_together(rng, pairs, spec, state, move, leap(rng) * state.shared_scales[move])
+        step = leap(rng) * state.shared_scales[move]
+        # The less of the data a regime holds at the current thresholds, the further its alphas can go.
+        held = low * spec.shared_moves[move, 0] + high * spec.shared_moves[move, 1]
+        if held > 0:
+            step /= math.sqrt(0.02 + held / (low + high))
+        accepted = _move_together(rng, pairs, spec, state, move, step)
         state.shared_scales[move] = adapted(state.shared_scales[move], accepted, rate)
     for column in range(3):
         if spec.pooled[column]:

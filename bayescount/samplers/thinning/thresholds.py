@@ -1,19 +1,17 @@
-"""Each season's threshold, or its absence: an exact draw given the parameters, and a jump that carries them.
+"""Moves with every threshold summed out, and then an exact draw of the thresholds.
 
-The exact draw alone would rarely leave a threshold once alpha and lam have settled. Write the mean as
-lam + alpha x + d h, with h = x above the threshold and 0 below, and let p + q x be the regression of h on x.
-The jump keeps lam + d p and alpha + d q, which the data fix whatever the threshold, and proposes the
-threshold and d afresh from a least-squares approximation to their posterior.
+Given the thresholds, the high regime's alpha is tied to the few steps above them, and the share of seasons
+with a threshold is tied to their number. Both mix far faster when the thresholds are summed out.
 """
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
 from bayescount.laws.thinning.jit import compiled, inner
-from bayescount.laws.thinning.transition import log_add, log_step
-from bayescount.samplers.thinning.gaps import Completed, Pairs
+from bayescount.laws.thinning.transition import log_step
+from bayescount.samplers.thinning.gaps import Pairs
+from bayescount.samplers.thinning.jumps import Candidates, high_proposal, jump
 from bayescount.samplers.thinning.moves import (
     BETA,
     accepts,
@@ -22,185 +20,149 @@ from bayescount.samplers.thinning.moves import (
     leap,
     log_logistic,
     log_prior,
-    logit,
     softplus,
 )
-from bayescount.samplers.thinning.seasons import (
-    Row,
-    Spec,
-    State,
-    column_prior,
-    extra_value,
-    regime_step,
-    row_of,
-    row_prior,
-    season_loglik,
-    set_row,
-)
+from bayescount.samplers.thinning.pooling import hyperprior
+from bayescount.samplers.thinning.seasons import Spec, State, column_prior, extra_value, regime_step
 
-_PROPOSE_NONE = 0.3
-_CONTRAST_VARIANCE = 0.16  # of d, in the approximation: about that of two uniform alphas
-
-
-class Candidates(NamedTuple):
-    """Season s has a row of `jumps` for each threshold from lowest[s]; none unless it is inferred."""
-
-    lowest: np.ndarray
-    edges: np.ndarray
-    jumps: np.ndarray  # the probability of proposing it, p, q, and the center and scale of d
-    share_prior: np.ndarray  # Beta arguments, for the probability that a season has a threshold
-
-
-def _approximation(x: np.ndarray, y: np.ndarray, counts: np.ndarray, cuts: np.ndarray) -> np.ndarray:
-    order = np.argsort(x)
-    x, y, counts = x[order], y[order], counts[order] + 1e-9
-    total = counts.sum()
-    x_mean = counts @ x / total
-    centered, spread = x - x_mean, counts @ (x - x_mean) ** 2 + 1e-6
-    residuals = y - counts @ y / total - centered * (counts @ (centered * y)) / spread
-    variance = (counts @ residuals**2 + 1 + counts @ y / total) / (total + 1)
-    terms = counts * x * np.array([np.ones_like(x), centered, x, residuals])
-    above = np.append(terms[:, ::-1].cumsum(axis=1)[:, ::-1], np.zeros((4, 1)), axis=1)
-    h, hx, hh, hy = above[:, np.searchsorted(x, cuts, side="right")]
-    q = hx / spread
-    precision = np.maximum(hh - h**2 / total - q * hx, 0) / variance + 1 / _CONTRAST_VARIANCE
-    contrast = hy / variance / precision
-    evidence = 0.5 * (contrast**2 * precision - np.log(precision))
-    chance = np.exp(evidence - evidence.max())
-    chance = 0.7 * chance / chance.sum() + 0.3 / len(cuts)
-    return np.column_stack([chance, h / total - q * x_mean, q, contrast, 0.65 / np.sqrt(precision)])
-
-
-def candidates(
-    series: Completed, lowest: np.ndarray, sizes: np.ndarray, share_prior: np.ndarray
-) -> Candidates:
-    pairs, jumps = series.pairs, [np.empty((0, 5))]
-    for s in np.flatnonzero(sizes):
-        own = slice(pairs.edges[s], pairs.edges[s + 1])
-        x, y = (pairs.y[pairs.at[own] - lag].astype(float) for lag in (1, 0))
-        jumps.append(_approximation(x, y, series.observed_counts[own], lowest[s] + np.arange(sizes[s])))
-    return Candidates(lowest.astype(np.int64), np.append(0, sizes.cumsum()), np.vstack(jumps), share_prior)
+_HIGH = 1  # the column of the high regime's alpha
 
 
 @inner
-def _idle_proposal(spec: Spec, state: State, s: int) -> tuple[float, float]:
-    """A logistic law close to the prior of the high regime's logit alpha; equal to it, if that is uniform."""
-    family, first, second = column_prior(spec, state.hyper, s, len(spec.pooled) - 2)
-    if family == BETA:
-        return math.log(first / second), math.sqrt((1 / first + 1 / second) / 2)
-    return first, 0.58 * second
-
-
-@inner
-def _renew_idle(rng: np.random.Generator, spec: Spec, state: State, s: int) -> None:
-    """With one regime, the high regime's alpha follows its prior."""
-    center, scale = _idle_proposal(spec, state, s)
-    old = row_of(state.rows, s)
-    new = (old[0], draw_logistic(rng, center, scale), old[2])
-    gain = row_prior(spec, state.hyper, s, new) - log_logistic(new[1], center, scale)
-    if accepts(rng, gain - row_prior(spec, state.hyper, s, old) + log_logistic(old[1], center, scale)):
-        state.rows[s, 1] = new[1]
-
-
-@inner
-def _jump_weight(
-    spec: Spec, state: State, choices: Candidates, s: int, row: Row, at: int, odds: float
-) -> float:
-    """ln(prior / proposal) of a row at candidate `at` (-1 for none), as densities of alpha and lam."""
-    weight = row_prior(spec, state.hyper, s, row) + softplus(row[0]) + softplus(-row[0]) - row[2]
-    if at < 0:
-        center, scale = _idle_proposal(spec, state, s)
-        return weight - math.log(_PROPOSE_NONE) - log_logistic(row[1], center, scale)
-    size = choices.edges[s + 1] - choices.edges[s]
-    weight += softplus(row[1]) + softplus(-row[1]) + odds
-    weight -= math.log(size * (1 - _PROPOSE_NONE) * choices.jumps[at, 0])
-    return weight - log_logistic(expit(row[1]) - expit(row[0]), choices.jumps[at, 3], choices.jumps[at, 4])
-
-
-@inner
-def _jump(
-    rng: np.random.Generator, pairs: Pairs, spec: Spec, state: State, choices: Candidates, s: int, odds: float
-) -> None:
-    old, base = row_of(state.rows, s), choices.edges[s] - choices.lowest[s]
-    alpha, lam, was, at = expit(old[0]), math.exp(old[2]), -1, -1
-    if state.cuts[s] < np.inf:
-        was, contrast = base + int(state.cuts[s]), expit(old[1]) - alpha
-        alpha, lam = alpha + contrast * choices.jumps[was, 2], lam + contrast * choices.jumps[was, 1]
-    if rng.random() < _PROPOSE_NONE:
-        center, scale = _idle_proposal(spec, state, s)
-        high, cut = draw_logistic(rng, center, scale), np.inf
-    else:
-        at, left = choices.edges[s], rng.random()
-        while at < choices.edges[s + 1] - 1 and left >= choices.jumps[at, 0]:
-            at, left = at + 1, left - choices.jumps[at, 0]
-        contrast = draw_logistic(rng, choices.jumps[at, 3], choices.jumps[at, 4])
-        alpha, lam = alpha - contrast * choices.jumps[at, 2], lam - contrast * choices.jumps[at, 1]
-        if not 0 < alpha + contrast < 1:
-            return
-        high, cut = logit(alpha + contrast), float(at - base)
-    if not (0 < alpha < 1 and lam > 0):
-        return
-    new = (logit(alpha), high, math.log(lam))
-    loglik = season_loglik(pairs, spec, s, new, cut, extra_value(spec, state.extra[0]))
-    gain = loglik + _jump_weight(spec, state, choices, s, new, at, odds)
-    if accepts(rng, gain - state.logliks[s] - _jump_weight(spec, state, choices, s, old, was, odds)):
-        set_row(state.rows, s, new)
-        state.cuts[s], state.logliks[s] = cut, loglik
-
-
-@inner
-def _draw_cut(
-    rng: np.random.Generator, pairs: Pairs, spec: Spec, state: State, s: int, lowest: int, size: int
-) -> tuple[int, float, float, float]:
-    """A threshold given that there is one; the log-likelihood with it and with none; and ln Bayes factor."""
-    extra = extra_value(spec, state.extra[0])
-    low = regime_step(spec, state.rows[s, 0], state.rows[s, 2], extra)
-    high = regime_step(spec, state.rows[s, 1], state.rows[s, 2], extra)
-    gains, none = np.zeros(size), 0.0
-    for m in range(pairs.edges[s], pairs.edges[s + 1]):
-        x, y = pairs.y[pairs.at[m] - 1], pairs.y[pairs.at[m]]
-        plain = log_step(low, x, y)
-        none += pairs.counts[m] * plain
-        if x > lowest:
-            gains[min(x - lowest, size) - 1] += pairs.counts[m] * (log_step(high, x, y) - plain)
-    total, chosen = gains[size - 1], size - 1
-    for c in range(size - 2, -1, -1):  # each candidate replaces the choice with its share of the mass so far
+def _gains(
+    pairs: Pairs, spec: Spec, state: State, choices: Candidates, plain: np.ndarray, s: int, u: float
+) -> np.ndarray:
+    """At each of a season's thresholds, the log-likelihood with logit alpha = u above it, less with none."""
+    size, lowest = choices.edges[s + 1] - choices.edges[s], choices.lowest[s]
+    gains = np.zeros(max(size, 1))
+    if size or state.cuts[s] < np.inf:
+        high = regime_step(spec, u, state.rows[s, 2], extra_value(spec, state.extra[0]))
+        for m in range(pairs.edges[s], pairs.edges[s + 1]):
+            x = pairs.y[pairs.at[m] - 1]
+            if x > lowest:
+                gain = log_step(high, x, pairs.y[pairs.at[m]]) - plain[m]
+                gains[min(x - lowest, len(gains)) - 1] += pairs.counts[m] * gain
+    for c in range(size - 2, -1, -1):
         gains[c] += gains[c + 1]
-        total = log_add(total, gains[c])
-        if rng.random() < math.exp(gains[c] - total):
-            chosen = c
-    return lowest + chosen, none + gains[chosen], none, total - math.log(size)
+    return gains
+
+
+@inner
+def _log_mean(gains: np.ndarray) -> float:
+    """ln of the mean of exp(gains): the log Bayes factor for a threshold."""
+    largest, total = -np.inf, 0.0
+    for gain in gains:
+        largest = max(largest, gain)
+    for gain in gains:
+        total += math.exp(gain - largest)
+    return largest + math.log(total / len(gains))
+
+
+@inner
+def _summed_out(choices: Candidates, s: int, factor: float, odds: float) -> float:
+    """A season's log-likelihood, less that with no threshold, from its log Bayes factor."""
+    return softplus(odds + factor) - softplus(odds) if choices.edges[s + 1] > choices.edges[s] else factor
+
+
+@inner
+def _move_share(rng: np.random.Generator, choices: Candidates, factors: np.ndarray, odds: float) -> float:
+    current = -np.inf
+    for turn in range(5):  # the first turn only scores the current point
+        new = odds + leap(rng) * (0.0, 8.0, 3.0, 5.0, 3 / math.sqrt(len(factors)))[turn]
+        score = log_prior(BETA, choices.share_prior[0], choices.share_prior[1], new)
+        for s in range(len(factors)):
+            score += _summed_out(choices, s, factors[s], new)
+        if accepts(rng, score - current):
+            odds, current = new, score
+    return odds
+
+
+@inner
+def _renew_each(
+    rng: np.random.Generator,
+    pairs: Pairs,
+    spec: Spec,
+    state: State,
+    choices: Candidates,
+    plain: np.ndarray,
+    factors: np.ndarray,
+    odds: float,
+) -> None:
+    """Propose each season's high alpha from about its prior."""
+    for s in range(len(factors)):
+        center, scale = high_proposal(spec, state, s)
+        family, first, second = column_prior(spec, state.hyper, s, _HIGH)
+        old, new = state.rows[s, _HIGH], draw_logistic(rng, center, scale)
+        factor = _log_mean(_gains(pairs, spec, state, choices, plain, s, new))
+        gain = log_prior(family, first, second, new) - log_logistic(new, center, scale)
+        gain -= log_prior(family, first, second, old) - log_logistic(old, center, scale)
+        if accepts(
+            rng, gain + _summed_out(choices, s, factor, odds) - _summed_out(choices, s, factors[s], odds)
+        ):
+            state.rows[s, _HIGH], factors[s] = new, factor
+
+
+@inner
+def _carry_all(
+    rng: np.random.Generator,
+    pairs: Pairs,
+    spec: Spec,
+    state: State,
+    choices: Candidates,
+    plain: np.ndarray,
+    factors: np.ndarray,
+    odds: float,
+) -> None:
+    """Shift or stretch the pooled high alphas, with center and spread. The Jacobian cancels their prior."""
+    center, log_spread = state.hyper[_HIGH, 0], state.hyper[_HIGH, 1]
+    shift = leap(rng) * 3 * rng.random() ** 2
+    stretch = leap(rng) * 2 * rng.random() if abs(shift) < 0.5 else 0.0
+    gain = hyperprior(spec, _HIGH, center + shift, log_spread + stretch) - hyperprior(
+        spec, _HIGH, center, log_spread
+    )
+    moved = np.empty((len(factors), 2))
+    for s in range(len(factors)):
+        u = center + shift + math.exp(stretch) * (state.rows[s, _HIGH] - center)
+        if not log_prior(BETA, 1.0, 1.0, u) > -np.inf:
+            return
+        moved[s, 0], moved[s, 1] = u, _log_mean(_gains(pairs, spec, state, choices, plain, s, u))
+        gain += _summed_out(choices, s, moved[s, 1], odds) - _summed_out(choices, s, factors[s], odds)
+    if accepts(rng, gain):
+        state.hyper[_HIGH, 0], state.hyper[_HIGH, 1] = center + shift, log_spread + stretch
+        for s in range(len(factors)):
+            state.rows[s, _HIGH], factors[s] = moved[s, 0], moved[s, 1]
 
 
 @compiled
 def move_thresholds(
     rng: np.random.Generator, pairs: Pairs, spec: Spec, state: State, choices: Candidates, odds: float
 ) -> float:
-    """Returns the new log odds that a season has a threshold, drawn with all the thresholds summed out."""
-    period = len(state.rows)
-    found = np.zeros((period, 4))
-    for s in range(period):
-        size = choices.edges[s + 1] - choices.edges[s]
-        if size:
-            _jump(rng, pairs, spec, state, choices, s, odds)
-        if state.cuts[s] == np.inf:
-            _renew_idle(rng, spec, state, s)
-        if size:
-            drawn = _draw_cut(rng, pairs, spec, state, s, choices.lowest[s], size)
-            found[s, 0], found[s, 1], found[s, 2], found[s, 3] = drawn
-    current = -np.inf
-    for turn in range(5):  # the first turn only scores the current point
-        new = odds + leap(rng) * (0.0, 8.0, 3.0, 1.0, 3 / math.sqrt(period))[turn]
-        score, normaliser = (
-            log_prior(BETA, choices.share_prior[0], choices.share_prior[1], new),
-            softplus(new),
-        )
-        for s in range(period):
-            score += softplus(new + found[s, 3]) - normaliser
-        if accepts(rng, score - current):
-            odds, current = new, score
-    for s in range(period):
+    """Returns the new log odds that a season has a threshold."""
+    plain, factors = np.empty(len(pairs.at)), np.empty(len(state.rows))
+    for s in range(len(factors)):
         if choices.edges[s + 1] > choices.edges[s]:
-            split = rng.random() < expit(odds + found[s, 3])
-            state.cuts[s], state.logliks[s] = (found[s, 0], found[s, 1]) if split else (np.inf, found[s, 2])
+            jump(rng, pairs, spec, state, choices, s, odds)
+        low = regime_step(spec, state.rows[s, 0], state.rows[s, 2], extra_value(spec, state.extra[0]))
+        state.logliks[s] = 0.0
+        for m in range(pairs.edges[s], pairs.edges[s + 1]):
+            plain[m] = log_step(low, pairs.y[pairs.at[m] - 1], pairs.y[pairs.at[m]])
+            state.logliks[s] += pairs.counts[m] * plain[m]
+        factors[s] = _log_mean(_gains(pairs, spec, state, choices, plain, s, state.rows[s, _HIGH]))
+    _renew_each(rng, pairs, spec, state, choices, plain, factors, odds)
+    if spec.pooled[_HIGH]:
+        _carry_all(rng, pairs, spec, state, choices, plain, factors, odds)
+    odds = _move_share(rng, choices, factors, odds)
+    for s in range(len(factors)):
+        if choices.edges[s + 1] == choices.edges[s]:
+            state.logliks[s] += factors[s]
+        elif rng.random() < expit(odds + factors[s]):
+            gains = _gains(pairs, spec, state, choices, plain, s, state.rows[s, _HIGH])
+            chosen, left = 0, rng.random() * len(gains) - math.exp(gains[0] - factors[s])
+            while left >= 0 and chosen < len(gains) - 1:
+                chosen += 1
+                left -= math.exp(gains[chosen] - factors[s])
+            state.cuts[s] = choices.lowest[s] + chosen
+            state.logliks[s] += gains[chosen]
+        else:
+            state.cuts[s] = np.inf
     return odds
