@@ -85,7 +85,7 @@ def allowed_cuts(samples, count, min_size):
 def structure_probabilities(
     x, z, evidence, *, max_regimes, max_order, delays, log_weights=0.0, fixed_orders=None
 ):
-    """The posterior of (delay, cuts, orders), under uniform priors."""
+    """The posterior of (delay, cuts, orders), under the default priors on them."""
     times = np.arange(max(max_order, *delays), len(x))
     samples = [z[times - delay] for delay in delays]
     known, scores = {}, {}
@@ -99,7 +99,7 @@ def structure_probabilities(
         for (delay, sample), cuts, orders in itertools.product(
             zip(delays, samples, strict=True), sets, all_orders
         ):
-            total = log_weights - np.log(len(sets) * len(all_orders))
+            total = log_weights - np.log(len(sets) * len(all_orders) * 2**count)
             for regime, order in enumerate(orders):
                 rows = times[np.searchsorted(cuts, sample) == regime]
                 if (key := (rows.tobytes(), order)) not in known:

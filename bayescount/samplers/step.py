@@ -6,6 +6,7 @@ from typing import Any, Protocol
 
 import numpy as np
 import pymc as pm
+from pymc.step_methods import STEP_METHODS
 from pymc.step_methods.compound import BlockedStep, Competence
 from pytensor.graph.traversal import ancestors
 
@@ -142,4 +143,4 @@ class GibbsStep(BlockedStep):
 
 
 # First in the list, because PyMC gives a tie with NUTS to the earlier method.
-pm.STEP_METHODS.insert(0, GibbsStep)
+STEP_METHODS.insert(0, GibbsStep)

@@ -62,6 +62,7 @@ def case(
         "intercept": bc.Prior("HalfNormal", sigma=1.0) if positive else bc.Prior("Normal", mu=0.0, sigma=1.0),
         "sigma": bc.Prior("InverseGamma", alpha=ALPHA, beta=BETA),
     }
+    priors["regimes"] = bc.Prior("Categorical", p=np.ones(max_regimes))  # so that each number is well tested
     ar_sd = AR_SD / np.arange(1, max_order + 1)
     priors["ar"] = (
         bc.Prior("HalfNormal", sigma=ar_sd) if positive else bc.Prior("Normal", mu=0.0, sigma=ar_sd)

@@ -90,7 +90,7 @@ def test_order_twelve_and_five_regimes_match_enumeration(monkeypatch):
                     for j in range(count + 1)
                 ]
             )
-            scores[cuts] = special.logsumexp(each - np.log(13), axis=1).sum() - np.log(len(sets))
+            scores[cuts] = special.logsumexp(each - np.log(13), axis=1).sum() - np.log(len(sets) * 2**count)
             last_orders[cuts] = special.softmax(each[-1])
     exact = {}
     for cuts, probability in zip(scores, special.softmax(list(scores.values())), strict=True):
@@ -138,7 +138,7 @@ def test_a_gap_that_decides_a_regime_matches_integration():
                     x, times[~below], 1
                 )
                 weights[value, (left + right) / 2, 1] = (
-                    np.exp(both) * (right - left) / (high - low) / len(cells)
+                    np.exp(both) * (right - left) / (high - low) / len(cells) / 2
                 )
     mass = np.array(list(weights.values())) / sum(weights.values())
     value, threshold, split = np.array(list(weights), dtype=float).T

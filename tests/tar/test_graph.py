@@ -63,7 +63,7 @@ def joint_log_density(noise, positive, y, z, draw):
     times, count = np.arange(2, len(y)), int(draw["regimes"]) - 1
     samples = [z[times[~np.isnan(y[times])] - delay] for delay in (1, 2)]
     cells = len(oracle.allowed_cuts(samples, 1, 6))
-    total -= np.log(len(oracle.allowed_cuts(samples, count, 6))) + (2 - count) * np.log(cells)
+    total -= np.log(len(oracle.allowed_cuts(samples, count, 6)) * 2**count) + (2 - count) * np.log(cells)
     regime = np.searchsorted(draw["thresholds"][:count], z[times - draw["delay"]])
     expected = draw["intercept"][regime] + draw["ar"][regime, 0] * x[times - 1]
     total += oracle.noise_law(noise, draw.get(name), expected, sigma[regime]).logpdf(x[times]).sum()

@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from bayescount.models.tar.model import TAR
 
 _SLICES = 4
+_REGIME_DECAY = 0.5  # each further regime is half as likely, so the odds on any threshold are about even
 
 
 def make_problem(model: "TAR", data: Data) -> Problem:
@@ -118,9 +119,9 @@ def _grid(model: "TAR", data: Data, samples: list[np.ndarray], order: int) -> Gr
     return Grid.between_values(samples, _min_size(model, samples, order))
 
 
-def _weights(model: "TAR", name: str, size: int) -> np.ndarray:
+def _weights(model: "TAR", name: str, size: int, decay: float = 1.0) -> np.ndarray:
     prior = model._priors.get(name)
-    weights = np.ones(size) if prior is None else np.atleast_1d(prior["p"])
+    weights = decay ** np.arange(size) if prior is None else np.atleast_1d(prior["p"])
     if weights.shape != (size,):
         raise DataError(
             f"The prior on {name} needs one weight for each of its {size} candidates; got {prior}."
@@ -148,7 +149,9 @@ def _regimes_prior(model: "TAR", data: Data, grid: Grid, min_size: int) -> np.nd
         raise DataError(f"Too little data for {fewest} regimes: {cause}. {fix}")
     if room == 1 < most:
         warn(f"No threshold can be looked for: {cause}. {fix}", DataWarning)
-    weights = np.concatenate([np.zeros(fewest - 1), _weights(model, "regimes", most - fewest + 1)])[:room]
+    weights = np.concatenate(
+        [np.zeros(fewest - 1), _weights(model, "regimes", most - fewest + 1, _REGIME_DECAY)]
+    )[:room]
     return weights / weights.sum()
 
 

@@ -18,6 +18,7 @@ from bayescount.samplers.tar.partition import Lattice, blocks_of, lift, random_p
 from bayescount.samplers.tar.state import Completed, Parameters, Partition
 
 _MAX_LATTICE = 1_500_000  # links; past this, listing every segment costs more than it saves
+_FINE_SHARE = 0.05
 _HEATS = (1.0, 1.0, 0.5, 0.2, 0.0)  # normal noise can misjudge a Gamma structure, so proposals also ignore it
 
 
@@ -30,13 +31,13 @@ class CarlinChib:
         self.problem = problem
         self.terms = PriorTerms.of(problem)
         self.shape_terms = conditional.shape_prior_terms(problem)
-        self.blocks = blocks_of(problem.grid)
+        self.blocks, self.fine_blocks = blocks_of(problem.grid, 12), blocks_of(problem.grid, 80)
         self.gaps = GapSampler(problem) if len(problem.x_gaps) or len(problem.z_gaps) else None
         self.moves_partition = problem.infers_thresholds or len(problem.delays) > 1
         self.lattice: Lattice | None = None  # it depends on the data alone, so the chains share it
 
     def chain(self, rng: np.random.Generator, tuning: Callable[[], bool]) -> Iterator[Mapping[str, Any]]:
-        chain = _Chain(self, rng)
+        chain = _Chain(self, rng, tuning)
         while True:
             chain.sweep()
             yield chain.variables()
@@ -46,8 +47,8 @@ class CarlinChib:
 
 
 class _Chain:
-    def __init__(self, kernel: CarlinChib, rng: np.random.Generator) -> None:
-        self.kernel, self.problem, self.rng = kernel, kernel.problem, rng
+    def __init__(self, kernel: CarlinChib, rng: np.random.Generator, tuning: Callable[[], bool]) -> None:
+        self.kernel, self.problem, self.rng, self.tuning = kernel, kernel.problem, rng, tuning
         problem = self.problem
         self.completed = Completed(problem, rng)
         self.partition = random_partition(problem, rng)
@@ -99,6 +100,11 @@ class _Chain:
     def _new_partition(self, heat: float) -> Partition:
         if not self.kernel.moves_partition:
             return self.partition
+        # A finer redraw is dear, but it finds the sharp thresholds of another delay, or of a far-off mode.
+        if (self.tuning() or len(self.problem.delays) > 1) and self.rng.random() < _FINE_SHARE:
+            return redraw(
+                self.problem, self.evidence, self.partition, self.kernel.fine_blocks, self.rng, heat
+            )
         has_every_cut = (
             len(self.kernel.blocks) > self.problem.grid.size
         )  # then `redraw` leaves `lift` nothing to add

@@ -15,7 +15,6 @@ from bayescount.samplers.tar.draw import choose, log_sum
 from bayescount.samplers.tar.evidence import Evidence
 from bayescount.samplers.tar.state import Partition
 
-_MIN_BLOCKS = 12
 _FEW_CELLS = 32  # so few that each can be a block
 
 
@@ -117,9 +116,9 @@ def _backward(links: np.ndarray, totals: np.ndarray, uniforms: np.ndarray) -> np
     return path
 
 
-def blocks_of(grid: Grid) -> np.ndarray:
-    """The first cut of each block, then the upper end. A block is too narrow to hold two thresholds."""
-    widest = 1 if grid.size <= _FEW_CELLS else math.ceil(grid.size / _MIN_BLOCKS)
+def blocks_of(grid: Grid, count: int) -> np.ndarray:
+    """The first cut of each of about `count` blocks, then the upper end. No block can hold two thresholds."""
+    widest = 1 if grid.size <= _FEW_CELLS else math.ceil(grid.size / count)
     starts = [1]
     while starts[-1] <= grid.size:
         starts.append(min(grid.reach[starts[-1]], starts[-1] + widest))
