@@ -26,11 +26,15 @@ def execute(path):
         )
         environment = {name: value for name, value in os.environ.items() if name != "MPLBACKEND"}
         client.execute(env=environment | {"IPYTHONDIR": folder})
+    return notebook
+
+
+def store(notebook, path):
     outputs = [output for cell in notebook.cells for output in cell.get("outputs", ())]
     # A warning would show a path of this computer, and means that the example needs mending.
     if noise := "".join(output.text for output in outputs if output.get("name") == "stderr"):
-        sys.exit(f"{path.name} wrote to standard error:\n{noise}")
-    return notebook
+        sys.exit(f"{path.name} is not stored, because it wrote to standard error:\n{noise}")
+    nbformat.write(notebook, path)
 
 
 if __name__ == "__main__":
@@ -41,5 +45,5 @@ if __name__ == "__main__":
     for path in arguments.notebooks or sorted(Path(__file__).parent.glob("*.ipynb")):
         notebook = execute(path)
         if arguments.store:
-            nbformat.write(notebook, path)
+            store(notebook, path)
         print(f"{path.name}: ran")

@@ -13,7 +13,8 @@ if TYPE_CHECKING:
     from bayescount.results.prediction import Prediction
 
 _BANDS = ((0.9, 0.18), (0.5, 0.32))  # probability and opacity
-_MAX_BARS = 40
+_MAX_BARS = 22
+_MAX_STEPS = 40
 
 
 def plot_prediction(prediction: "Prediction", ax: Any = None, kind: str | None = None) -> Any:
@@ -103,7 +104,7 @@ def _pmf(prediction: "Prediction", pmf: pd.DataFrame, ax: Any) -> Any:
         if len(values) <= _MAX_BARS:
             ax.bar(values + (at + 0.5) * width - 0.4, shown.iloc[at], width, **look)
         else:  # pool neighbouring values, or the frequencies of wide laws are all noise
-            size = np.ceil((np.ptp(values) + 1) / _MAX_BARS)
+            size = np.ceil((np.ptp(values) + 1) / _MAX_STEPS)
             edges = np.arange(values[0] - 0.5, values[-1] + size, size)
             ax.stairs(
                 np.histogram(values, edges, weights=shown.iloc[at])[0] / size, edges, linewidth=1.4, **look
