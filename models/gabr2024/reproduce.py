@@ -62,7 +62,7 @@ def swedish(y):
     rows["TINAR, moments"] = [alpha, *(1 - alpha) * (z.var(ddof=1) + np.array([mean, -mean])) / 2, *scores]
     rows["TINAR, printed"] = [0.465, 11.03, 7.449, 5.2064, 3.4201, 2.4379]
     columns = ["alpha", "mu1", "mu2", "RMS", "MA", "MD", "loglik"]
-    show("Table 4", pd.DataFrame(rows.values(), index=list(rows), columns=columns))
+    show("Table 4", pd.DataFrame({k: dict(zip(columns, v, strict=False)) for k, v in rows.items()}).T)
 
 
 if __name__ == "__main__":

@@ -64,6 +64,8 @@ def thresholds_and_estimates(y):
     show("Table 22", pd.DataFrame(rows, index=MONTHS).T.astype(int))
     printed = {"poisson": (586.63, 592.12), "zt-poisson": (581.65, 594.44)}
     printed |= {"geometric": (610.45, 605.56), "zt-geometric": (586.36, 595.15)}
+    # The paper's simulations start from X_0 = 0. Doing so here too adds a step into the first January.
+    padded = y.reindex(y.index.insert(0, y.index[0] - pd.DateOffset(months=1)), fill_value=0)
     rows = {}
     for law, aics in printed.items():
         for model, aic in zip((bc.ThresholdINAR(law, 12, CUTS), bc.INAR(law, 12)), aics, strict=True):
@@ -71,6 +73,7 @@ def thresholds_and_estimates(y):
             rows[type(model).__name__, law] = {
                 "loglik": fit.loglik,
                 "aic": fit.aic,
+                "aic from X_0 = 0": model.estimate(padded, "cml").aic,
                 "printed aic": aic,
                 "bic": fit.bic,
             }
@@ -85,6 +88,8 @@ def thresholds_and_estimates(y):
         "printed lam": [3.819, 3.060, 1.969, 2.048, 4.889, 5.507, 5.942, 4.186, 5.218, 4.044, 4.990, 1.000],
     }
     show("Table 24, with its two alpha columns exchanged", pd.DataFrame(rows, index=MONTHS).T)
+    january = bc.ThresholdINAR("zt-poisson", 12, CUTS).estimate(padded, "cml").params
+    print("January from X_0 = 0: alpha", january["alpha"][0].round(3), "lam", january["lam"][0].round(3))
 
 
 def forecast_errors(y):

@@ -29,6 +29,12 @@ def test_liu_table_24(data_dir):
     assert found.bic == pytest.approx(33 * np.log(119) + 2 * 254.625, abs=0.01)
 
 
+def test_liu_table_23_follows_from_a_zero_before_the_series(data_dir):
+    y = np.append([np.nan] * 11 + [0], read(data_dir, "wcb_cuts.csv"))
+    assert bc.ThresholdINAR("poisson", 12, WCB_THRESHOLDS).estimate(y).aic == pytest.approx(586.63, abs=0.01)
+    assert bc.INAR("geometric", 12).estimate(y).aic == pytest.approx(605.56, abs=0.01)
+
+
 def test_liu_threshold_search_and_one_regime(data_dir):
     y = read(data_dir, "wcb_cuts.csv")
     found = bc.ThresholdINAR(period=12).estimate(y, "cls")

@@ -19,12 +19,13 @@ def mixed_law(
     `paths` from the same rules show what it would cost. It is None if that is too much.
     """
     count, steps = paths.shape
-    if (np.ptp(paths) + 20) * 4 * horizon > _MAX_CELLS:
+    width = np.ptp(paths) + 20.0
+    if 4 * (width + abs(x - paths.mean())) * steps > _MAX_CELLS or steps * width**1.5 > 2 * _MAX_WORK:
         return None
     if all((field == field[0]).all() for field in rules):
         chosen = np.zeros(1, int)
     else:
-        affordable = min(count, int(_MAX_WORK / steps / (np.ptp(paths) + 20.0) ** 2))
+        affordable = min(count, int(_MAX_WORK / steps / width**2))
         if affordable < min(count, _LEAST_DRAWS):
             return None
         chosen = np.arange(affordable) * count // affordable

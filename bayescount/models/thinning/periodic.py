@@ -132,7 +132,7 @@ class ThresholdINAR(PeriodicModel):
                 f"{name} must hold one count for each of the {self.period} season(s), or infinity for a "
                 f"season with one regime; got {given!r}."
             )
-        return np.floor(cuts)
+        return np.where(cuts > 2**53, np.inf, np.floor(cuts))
 
     @property
     def _fixed(self) -> np.ndarray:

@@ -36,7 +36,7 @@ class PeriodicProcess(ThinningProcess):
     def __init__(self, model: PeriodicModel, data: Data) -> None:
         super().__init__(model, data)
         self.innovation = model._innovation
-        if (low := self.scored[data.y[self.scored] < self.innovation.floor]).size:
+        if (low := 1 + np.flatnonzero(data.y[1:] < self.innovation.floor)).size:
             raise DataError(
                 f"Under {model.innovation!r} innovations no value can be zero, but {data.name} is zero at "
                 f"{data.timeline.place(int(low[0]))}. Use {model.innovation.removeprefix('zt-')!r} instead."
