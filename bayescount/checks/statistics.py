@@ -106,7 +106,7 @@ def outlier(values: np.ndarray) -> Test:
 
 def dependence(values: np.ndarray, drivers: list[np.ndarray]) -> Test:
     """Kruskal and Wallis's test that `values` are alike in each fifth of each driver; the worst driver."""
-    tests = [Test(0.0, 1.0)]
+    tests = []
     for number, driver in enumerate(drivers):
         both = ~np.isnan(values + driver)
         if both.sum() < 10:
@@ -116,7 +116,7 @@ def dependence(values: np.ndarray, drivers: list[np.ndarray]) -> Test:
         if len(groups) > 1:
             statistic, p_value = stats.kruskal(*groups)
             tests.append(Test(statistic, min(1.0, len(drivers) * p_value), number))
-    return min(tests, key=lambda test: test.p_value)
+    return min(tests, key=lambda test: test.p_value, default=Test(0.0, 1.0))
 
 
 def predictive(observed: float, replicates: np.ndarray, resolution: float = 0.0) -> Test:
