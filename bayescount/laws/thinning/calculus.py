@@ -1,6 +1,7 @@
 """Maxima and curvatures of a log-density of a few parameters, by finite differences."""
 
 from collections.abc import Callable
+from itertools import combinations_with_replacement
 
 import numpy as np
 from scipy.optimize import minimize
@@ -48,6 +49,6 @@ def second_derivative(function: Function, point: np.ndarray, steps: np.ndarray, 
 
 def hessian(function: Function, point: np.ndarray, steps: np.ndarray) -> np.ndarray:
     result = np.empty((len(point), len(point)))
-    for i, j in zip(*np.triu_indices(len(point)), strict=True):
+    for i, j in combinations_with_replacement(range(len(point)), 2):
         result[i, j] = result[j, i] = second_derivative(function, point, steps, i, j)
     return result

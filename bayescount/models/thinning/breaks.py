@@ -82,10 +82,9 @@ class BreakINAR(FamilyModel):
         """The mean at each position, and the thinning parameter of the step into it."""
         self._rules_at(params)
         values = self._read(params)
-        before = positions < values["tau"]
-        return np.where(before, values["mu1"], values["mu2"]), np.where(
-            before, values["alpha"], values["beta"]
-        )
+        before: np.ndarray = positions < values["tau"]
+        mean = np.where(before, values["mu1"], values["mu2"])
+        return mean, np.where(before, values["alpha"], values["beta"])
 
     def moments(self, params: Mapping[str, Any]) -> pd.DataFrame:
         """The mean and the variance before the break and after it."""

@@ -199,8 +199,11 @@ class ThresholdProcess(PeriodicProcess):
             t = 1 + np.flatnonzero(self.seasons[1:] == s)
             high[t] = np.searchsorted(np.sort(self._split_draws(draws, s)), y[t - 1]) / count_of(draws)
         if (gaps := np.flatnonzero(np.isnan(y[:-1]))).size:
-            previous, s = self.impute(draws, "series", rng).draws[:, : len(gaps)], self.seasons[gaps + 1]
-            high[gaps + 1] = ((previous > draws["thresholds"][:, s]) & (draws["split"][:, s] == 1)).mean(
-                axis=0
+            previous, seasons = (
+                self.impute(draws, "series", rng).draws[:, : len(gaps)],
+                self.seasons[gaps + 1],
             )
+            high[gaps + 1] = (
+                (previous > draws["thresholds"][:, seasons]) & (draws["split"][:, seasons] == 1)
+            ).mean(axis=0)
         return np.column_stack([1 - high, high])

@@ -41,12 +41,14 @@ class FamilyKernel:
     def _proposal(self) -> Proposal:
         pairs = self.series.pairs._replace(counts=self.series.observed_counts)
 
-        def part(mask: np.ndarray, box: np.ndarray) -> tuple[Density, np.ndarray]:
+        def density(mask: Any) -> Density:
             target = self.target._replace(log_breaks=np.where(mask, self.target.log_breaks, -np.inf))
-            start = np.where(self._unit, logit(np.minimum(box, 0.999)), np.log(box))
-            return lambda point: log_density(target, pairs, point, 0.0)[0], start
+            return lambda point: log_density(target, pairs, point, 0.0)[0]
 
-        return Proposal(part(*start) for start in self.starts)
+        def unconstrained(box: np.ndarray) -> np.ndarray:
+            return np.where(self._unit, logit(np.minimum(box, 0.999)), np.log(box))
+
+        return Proposal(density(True), [(density(mask), unconstrained(box)) for mask, box in self.starts])
 
     def _sweeps(self, rng: np.random.Generator) -> Iterator[tuple[np.ndarray, ...]]:
         """For each sweep: proposed points and their log densities, a step, and uniforms."""

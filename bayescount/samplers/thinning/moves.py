@@ -15,7 +15,7 @@ _ACCEPTANCE = 0.33  # the best rate for `leap` on a normal target
 def coded(prior: Prior, shape: tuple[int, ...] = ()) -> np.ndarray:
     """A prior as its family and two arguments, along the last axis."""
     names = ("mu", "sigma") if prior.family == "LogNormal" else ("alpha", "beta")
-    columns = [_FAMILIES[prior.family], *(prior[name] for name in names)]
+    columns = [np.array(_FAMILIES[prior.family]), *(prior[name] for name in names)]
     return np.stack([np.broadcast_to(column, shape) for column in columns], axis=-1).astype(float, order="C")
 
 

@@ -12,6 +12,8 @@ _LEAST_WEIGHT = 0.02  # Laplace's weights are rough: no plausible mode may go wi
 _IMPLAUSIBLE = 15.0  # log units below the best mode
 _WIDEST = 2.0  # a standard deviation on the logit or log scale
 _REFINING_DRAWS = 150
+_PATCHES = 8
+_THIN = 4.0  # the posterior's density over the mixture's
 
 Density = Callable[[np.ndarray], float]
 
@@ -25,15 +27,33 @@ def _laplace(density: Density, start: np.ndarray) -> tuple[float, np.ndarray, np
 
 
 class Proposal:
-    """Fitted to `parts`: each is a piece of the posterior density, and a point near its mode."""
+    """Fitted to the `whole` posterior density. Each of `parts` is a piece of it, and a point near that piece's mode."""
 
-    def __init__(self, parts: Iterable[tuple[Density, np.ndarray]]) -> None:
+    def __init__(self, whole: Density, parts: Iterable[tuple[Density, np.ndarray]]) -> None:
         found = [(*_laplace(density, start), density) for density, start in parts]
         best = max(evidence for evidence, *_ in found)
         rng = np.random.default_rng(0)  # the proposal is a fixed function of the data
         kept = [_refined(rng, *part[1:]) for part in found if part[0] > best - _IMPLAUSIBLE]
         evidences, self.centers, self.roots = map(np.array, zip(*kept, strict=True))
-        weights = softmax(evidences) + _LEAST_WEIGHT
+        self._weigh(softmax(evidences) + _LEAST_WEIGHT)
+        for _ in range(_PATCHES):
+            if not self._patch(rng, whole):
+                break
+
+    def _patch(self, rng: np.random.Generator, whole: Density) -> bool:
+        """Add a component where the mixture is thinnest beside the posterior: a chain would stick there."""
+        points = self.draw(rng, 2 * _REFINING_DRAWS)
+        shares = softmax(np.array([whole(point) for point in points]) - self.log_density(points))
+        worst = shares.argmax()
+        if not shares[worst] > _THIN / len(points):
+            return False
+        nearest = self._log_parts(points[worst]).argmax()
+        self.centers = np.vstack([self.centers, points[worst]])
+        self.roots = np.concatenate([self.roots, self.roots[[nearest]]])
+        self._weigh(np.append(self.weights, min(0.2, 3 * shares[worst])))
+        return True
+
+    def _weigh(self, weights: np.ndarray) -> None:
         self.weights = weights / weights.sum()
         self._inverses = np.linalg.inv(self.roots)
         self._log_heights = np.log(self.weights) - np.linalg.slogdet(self.roots)[1]
@@ -51,8 +71,11 @@ class Proposal:
 
     def log_density(self, points: np.ndarray) -> np.ndarray:
         """Up to a constant."""
+        return np.logaddexp.reduce(self._log_parts(points), axis=-1)
+
+    def _log_parts(self, points: np.ndarray) -> np.ndarray:
         scores = (self._inverses @ (points[..., None, :] - self.centers)[..., None])[..., 0]
-        return np.logaddexp.reduce(self._log_heights + _log_t(scores), axis=-1)
+        return self._log_heights + _log_t(scores)
 
 
 def _t(rng: np.random.Generator, shape: tuple[int, ...]) -> np.ndarray:
