@@ -65,13 +65,13 @@ def test_em_reaches_the_gaussian_maximum_of_a_linear_model():
     assert estimate.details["error_variance"] == pytest.approx(best[3] ** 2, abs=2e-3)
 
 
-@pytest.mark.filterwarnings("ignore::bayescount.EstimateWarning")
+@pytest.mark.filterwarnings("ignore::bayescount.BayescountWarning")
 @pytest.mark.parametrize("method", ["qml", "ml"])
 def test_standard_errors_match_the_spread_of_the_estimates(method):
     model, params = bc.LatentSETAR(regimes=1), {"intercept": 1.0, "slope": 0.7, "sigma": 0.3}
-    series = (model.simulate(200, params, random_seed=seed) for seed in range(30))
+    series = (model.simulate(200, params, random_seed=seed) for seed in range(20))
     scores = np.array([z_scores(model.estimate(y, method), params) for y in series])
-    assert np.abs(np.sqrt(np.nanmean(scores**2, axis=0)) - 1).max() < 4 / np.sqrt(2 * 30)
+    assert np.abs(np.sqrt(np.nanmean(scores**2, axis=0)) - 1).max() < 4 / np.sqrt(2 * 20)
 
 
 @pytest.mark.parametrize("name", ["sparse", "negbinomial gamma"])

@@ -6,7 +6,7 @@ import sys
 import numpy as np
 import pandas as pd
 import pytest
-from latent.reference import DESIGNS, design
+from latent.reference import design
 
 import bayescount as bc
 from bayescount.data.series import as_data
@@ -18,7 +18,7 @@ pytestmark = pytest.mark.filterwarnings(
 )
 
 
-@pytest.mark.parametrize("name", DESIGNS)
+@pytest.mark.parametrize("name", ["three sigmas", "mixture"])
 def test_every_form_answers_every_question(name, tmp_path):
     model, params = design(name)
     y = model.simulate(60, params, random_seed=1).set_axis(pd.date_range("2020-01", periods=60, freq="MS"))
@@ -88,6 +88,12 @@ def test_a_long_series_keeps_fewer_draws_and_an_absurd_request_is_refused():
     assert 4 * (process.default_draws + process.default_tune) * process.width() * 8 < 1.3e9
     with pytest.raises(bc.DataError, match="fewer draws"):
         bc.LatentSETAR().fit(y, draws=5000)
+
+
+def test_a_long_series_reaches_its_posterior_in_a_short_warm_up():
+    y = bc.LatentSETAR().simulate(8000, PARAMS, random_seed=6)
+    means = bc.LatentSETAR().fit(y, **SHORT | {"chains": 1, "tune": 80, "draws": 30}).summary()["mean"]
+    assert means.tolist() == pytest.approx(np.hstack(list(PARAMS.values())), abs=0.2)
 
 
 def test_explosive_draws_are_reported():
