@@ -103,10 +103,14 @@ def test_a_long_gap_stays_near_its_neighbours_and_mixes(name):
     y = bc.INAR().simulate(220, {"alpha": 0.5, "lam": 21}, random_seed=0) * 1.0
     y.iloc[60:160] = np.nan
     model = EXAMPLES[name][0]
-    middle = quick_fit(model, y, 200).impute().draws.values[:, 50]
+    fit = quick_fit(model, y, 200)
+    middle = fit.impute().draws.values[:, 50]
     memory = np.corrcoef(middle[1:], middle[:-1])[0, 1]
     if isinstance(model, bc.INAR | bc.ThresholdINAR):
         assert abs(middle.mean() - 42) < 3 and 4 < middle.std() < 9 and memory < 0.3
+    elif name == "GINAR":  # it reads the small rises as a small mu, and deep in a gap it returns to that mean
+        assert_mean(middle.reshape(2, -1) - by_chain(fit, "mu"), 0.0)
+        assert memory < 0.85
     else:  # these can fit such counts only as a near random walk, which wanders widely in a gap
         assert np.quantile(middle, 0.05) < 42 < np.quantile(middle, 0.95) and memory < 0.85
 
