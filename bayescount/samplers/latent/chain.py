@@ -29,7 +29,7 @@ _JOINT_MOVES = 5
 _LONG, _SCOUTING = 4000, 160  # past so many counts, a chain begins with so many sweeps on a part of them
 _SWEEPS_PER_CORRELATION = 0.5  # a draw takes this share of the slowest parameter's autocorrelation time
 _MOST_EFFORT = 10
-_MOST_WORK = 15_000  # latent values times sweeps, for each draw: long series get no extra sweeps
+_MOST_WORK = 12_000  # latent values times sweeps, for each draw: long series get no extra sweeps
 
 
 class Chain:
