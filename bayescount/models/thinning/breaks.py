@@ -82,9 +82,9 @@ class BreakINAR(FamilyModel):
         """The mean at each position, and the thinning parameter of the step into it."""
         self._rules_at(params)
         values = self._read(params)
-        before: np.ndarray = positions < values["tau"]
+        before = positions < values["tau"]
         mean = np.where(before, values["mu1"], values["mu2"])
-        return mean, np.where(before, values["alpha"], values["beta"])
+        return np.asarray(mean), np.asarray(np.where(before, values["alpha"], values["beta"]))
 
     def moments(self, params: Mapping[str, Any]) -> pd.DataFrame:
         """The mean and the variance before the break and after it."""
