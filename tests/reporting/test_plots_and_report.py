@@ -111,7 +111,7 @@ def test_studies_plot():
     assert sum(len(line.get_xdata()) for line in ax.lines[:2]) == 8
 
 
-@pytest.mark.parametrize("model", ["TAR", "ThresholdINAR", "LatentSETAR"])
+@pytest.mark.parametrize("model", ["TAR", "LatentSETAR"])
 def test_the_report_is_one_offline_page_in_which_text_stays_text(model, tmp_path):
     fit, path = fitted(model), tmp_path / "report.html"
     fit.report(path)

@@ -1,6 +1,7 @@
 import os
 import subprocess
 import sys
+import time
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
@@ -52,6 +53,14 @@ def test_a_script_needs_no_main_guard(tmp_path):
     )
     done = subprocess.run([sys.executable, script], capture_output=True, text=True, timeout=120)
     assert (done.stdout, done.stderr) == ("[1, 2]\n", "")
+
+
+def test_an_interrupt_leaves_no_process():
+    arrivals = executor.finished([os.getpid, partial(time.sleep, 600), partial(time.sleep, 600)], 2, None)
+    worker = next(arrivals)[1].value
+    with pytest.raises(KeyboardInterrupt):
+        arrivals.throw(KeyboardInterrupt)
+    assert not psutil.pid_exists(worker)
 
 
 @pytest.mark.parametrize("wrong", ["dask", 0, True])

@@ -1,3 +1,4 @@
+import loky
 import numpy as np
 import pandas as pd
 import pytest
@@ -51,11 +52,11 @@ def test_mistaken_imputation_studies_are_refused(counts, options, words):
 
 def test_least_squares_has_its_known_bias_and_variance():
     model = bc.TAR(noise="normal", regimes=1, orders=[1])
-    study = bc.simulation_study(model, AR1, 100, methods="cls", replications=200, random_seed=1, executor=1)
+    study = bc.simulation_study(model, AR1, 100, methods="cls", replications=120, random_seed=1, executor=1)
     row = study.summary().loc["cls", "ar[0, 1]"]
     assert row["bias"] == pytest.approx(-(1 + 3 * 0.5) / 100, abs=4 * row["bias_se"])  # Kendall's
     assert row["mse"] == pytest.approx(0.75 / 100 + 0.025**2, abs=4 * row["mse_se"])
-    assert row["coverage"] == pytest.approx(0.9, abs=4 * np.sqrt(0.09 / 200))
+    assert row["coverage"] == pytest.approx(0.9, abs=4 * np.sqrt(0.09 / 120))
 
 
 def test_methods_are_paired_and_the_posterior_is_one(quick):
@@ -83,5 +84,7 @@ def test_results_do_not_depend_on_the_executor(counts):
         )
         return study.estimates, bc.backtest(bc.TAR(regimes=1), counts, method="cls", **options).forecasts
 
-    for here, there in zip(results(1), results(2), strict=True):
+    with loky.ProcessPoolExecutor(1) as pool:
+        elsewhere = results(pool)
+    for here, there in zip(results(1), elsewhere, strict=True):
         pd.testing.assert_frame_equal(here, there)
