@@ -8,6 +8,8 @@ MAX_PERIOD = 366
 MAX_ORDER = 24
 MAX_REGIMES = 8
 MAX_HORIZON = 10_000
+MAX_THINNED_COUNT = 50_000  # the INAR models sum over each count's survivors
+MAX_LATENT_COUNT = 10**11  # past it, rounding error shows in a count's log probability
 MAX_STORED_VALUES = 500_000_000  # 4 GB of float64 in one array of draws
 
 

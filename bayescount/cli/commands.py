@@ -121,10 +121,15 @@ def _present(
     result.add(converged=not fit.warnings)
     if out.paths:
         _note(options, "Writing the report ...")
-        fit.report(out.paths["report.html"], horizon=options.horizon, overwrite=options.overwrite)
+        fit.report(
+            out.paths["report.html"],
+            horizon=options.horizon,
+            threshold_series=_future_threshold(options),
+            overwrite=options.overwrite,
+        )
         out.done("report.html")
-        if options.future_threshold is not None:
-            result.add("The report's forecast simulates the threshold series; forecast.csv uses your values.")
+        if options.prob != 0.9:
+            result.add("The report shows 90% intervals; the tables follow --prob.")
     else:
         result.add("Nothing was saved. Add --out DIR for the tables, the fit and a report with plots.")
     return _finished(result, out)

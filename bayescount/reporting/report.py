@@ -35,11 +35,13 @@ _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 _SVG: dict = {"svg.fonttype": "none", "svg.hashsalt": "bayescount", "svg.image_inline": True}
 
 
-def write_report(fit: "Fit", path: str | os.PathLike[str], *, horizon: int, overwrite: bool) -> None:
+def write_report(
+    fit: "Fit", path: str | os.PathLike[str], *, horizon: int, future_z: object, overwrite: bool
+) -> None:
     check_destination(path, overwrite)
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", ForecastWarning)
-        forecast = fit.forecast(horizon)
+        forecast = fit.forecast(horizon, threshold_series=future_z)
     doubts = [str(w.message) for w in caught if issubclass(w.category, ForecastWarning)]
     checks = checks_of(fit)
     sections = [

@@ -152,11 +152,18 @@ class Fit:
 
         return plot_fit(self, kind, ax)
 
-    def report(self, path: str | os.PathLike[str], *, horizon: int = 12, overwrite: bool = False) -> None:
-        """Write one offline HTML page."""
+    def report(
+        self,
+        path: str | os.PathLike[str],
+        *,
+        horizon: int = 12,
+        threshold_series: Any = None,
+        overwrite: bool = False,
+    ) -> None:
+        """Write one offline HTML page. `horizon` and `threshold_series` are its forecast's."""
         from bayescount.reporting.report import write_report
 
-        write_report(self, path, horizon=horizon, overwrite=overwrite)
+        write_report(self, path, horizon=horizon, future_z=threshold_series, overwrite=overwrite)
 
     def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
         """Write one netCDF file that `bc.load` opens."""

@@ -81,11 +81,11 @@ class Prediction:
         values[index.get_indexer(self._times)] = self.draws.values[chosen].T
         return pd.DataFrame(values, index=index, columns=pd.RangeIndex(count, name="imputation"))
 
-    def plot(self, ax: Any = None) -> Any:
-        """A fan chart of a forecast, or the gaps with their bands. Returns the axes."""
+    def plot(self, ax: Any = None, *, kind: str | None = None) -> Any:
+        """A fan chart of a forecast, or the gaps with their bands; or with `kind="pmf"`, the pmf. Returns the axes."""
         from bayescount.reporting.predictions import plot_prediction
 
-        return plot_prediction(self, ax)
+        return plot_prediction(self, ax, kind)
 
     def __repr__(self) -> str:
         return f"{self._heading()}\n{self.summary().to_string(max_rows=30, float_format='{:.4g}'.format)}"

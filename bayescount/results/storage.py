@@ -2,8 +2,9 @@
 
 import json
 import platform
+import sys
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager, nullcontext, suppress
 from dataclasses import dataclass
 from importlib import metadata
 from pathlib import Path
@@ -64,7 +65,14 @@ def save_fit(fit: "Fit", path: PathLike, *, overwrite: bool = False) -> None:
             for name, node in tree.children.items()
         }
         # Built in memory: HDF5 can crash the process when the disk fills up under it.
-        temporary.write_bytes(tree.to_netcdf(engine="h5netcdf", encoding=encoding))
+        with _without_dask_locks():
+            temporary.write_bytes(tree.to_netcdf(engine="h5netcdf", encoding=encoding))
+
+
+def _without_dask_locks() -> Any:
+    """While a Dask client is open, xarray would ask its cluster for a lock on the file, and fail."""
+    dask = sys.modules.get("dask")
+    return nullcontext() if dask is None else dask.config.set(scheduler="synchronous")
 
 
 def _with_log_likelihood(fit: "Fit") -> dict[str, xr.Dataset]:

@@ -4,9 +4,8 @@ import hashlib
 import json
 import os
 import re
-import sys
 from collections.abc import Hashable, Iterator, Mapping
-from contextlib import closing, nullcontext
+from contextlib import closing
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -127,7 +126,7 @@ def fit_many(
             name = waiting[position]
             outcomes[name] = Outcome(done.value, done.error, outcomes[name].doubts + done.doubts)
             if done.error is None and name in paths:
-                _save(done.value, paths[name])
+                done.value.save(paths[name], overwrite=True)
     relay_doubts(outcomes.values(), "series")
     fits = Fits(outcomes, paths, tuple(resumed))
     if fits.failures:
@@ -172,13 +171,6 @@ def _file_name(name: Hashable, data: Data, recipe: list[Any]) -> str:
     whole = json.dumps([repr(name), recipe, values, times, data.threshold_name], sort_keys=True, default=repr)
     letters = re.sub(r"[^A-Za-z0-9]+", "_", str(name)).strip("_")[:40] or "series"
     return f"{letters}-{hashlib.sha256(whole.encode()).hexdigest()[:16]}.nc"
-
-
-def _save(fit: Fit, path: Path) -> None:
-    """While a Dask client is open, xarray would ask its cluster for a lock on the file, and fail."""
-    dask = sys.modules.get("dask")
-    with nullcontext() if dask is None else dask.config.set(scheduler="synchronous"):
-        fit.save(path, overwrite=True)
 
 
 def _saved(path: Path) -> Fit | None:

@@ -10,6 +10,7 @@ import pandas as pd
 import bayescount as bc
 from bayescount.checks.display import Displayed
 from bayescount.data.series import Data, as_data
+from bayescount.data.support import narrowest_support
 from bayescount.errors import DataError, warn
 from bayescount.models.base import Model
 from bayescount.results.fit import Fit
@@ -64,8 +65,9 @@ def fit_best(y: Any, *, threshold_series: Any = None, **fit_options: Any) -> Sel
 
 def _survey(data: Data) -> tuple[dict[str, Model], list[str]]:
     values = data.y[~np.isnan(data.y)]
-    whole = bool((values == np.round(values)).all())
-    if whole and data.z is None and values.min() >= 0:
+    support = narrowest_support(data.y)
+    whole = support in ("count", "integer")
+    if support == "count" and data.z is None:
         return _for_counts(data, values)
     if whole and data.z is None and np.abs(values).max() <= _MAX_SIGNED:
         return {"Skellam INAR": bc.SkellamINAR()}, ["The values are signed integers."]

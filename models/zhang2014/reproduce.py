@@ -46,7 +46,7 @@ def recovery(design, seed):
 
 def designs(args):
     print(
-        "| Design | Right number of regimes | Its probability (thesis) | Right orders | Gaps covered | Forecasts covered |"
+        "| Design | Right regimes | Their probability (thesis) | Right orders | Gaps covered | Forecasts covered |"
     )
     print("|---|---|---|---|---|---|")
     for name, design in DESIGNS.items():

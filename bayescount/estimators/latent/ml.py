@@ -50,7 +50,7 @@ def maximum_likelihood(problem: Problem) -> PointEstimate:
         (climb(rough, start / units, 1e-4, 1e-6) for start in _starts(problem)), key=lambda r: r.fun
     )
     exact = objective(problem.y, PRECISE)
-    best = climb(exact, scouted.x, 1e-6, 1e-11).x
+    best = in_order(climb(exact, scouted.x, 1e-6, 1e-11).x) / units
     edges = np.abs(best[:, None] - bounds).min(axis=1) < 1e-3
     gradient, hessian = _derivatives(exact, best, np.flatnonzero(~edges))
     covariance, peaked = np.zeros((len(best), len(best))), np.linalg.eigvalsh(hessian).min() > 0
@@ -66,7 +66,7 @@ def _bounds(problem: Problem) -> np.ndarray:
     bounds[0] = layout.centre + np.array([-1, 1]) * (6 * spread + 2)
     bounds[problem.cuts] = layout.centre + np.array([-2, 2]) * spread
     bounds[layout.sigma_at :] = np.log([0.02, 1e3 / spread**2])  # the dispersion's
-    bounds[layout.sigma_at :][: layout.sigmas] = np.log([0.01 * spread, 4 * spread])
+    bounds[layout.sigma_at :][: layout.sigmas] = np.log([0.01 * spread, max(4 * spread, 10.0)])
     return bounds
 
 

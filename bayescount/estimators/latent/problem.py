@@ -7,7 +7,7 @@ import numpy as np
 
 from bayescount.estimators.result import PointEstimate
 from bayescount.laws.latent import filtering
-from bayescount.laws.latent.dynamics import has_stationary_law
+from bayescount.laws.latent.dynamics import from_rest, has_stationary_law, settling_steps
 from bayescount.laws.latent.parameters import Parameters
 from bayescount.laws.latent.table import AR_AT, THRESHOLD_AT, Layout, persistence, to_natural, to_table
 
@@ -48,11 +48,16 @@ class Problem:
         with np.errstate(invalid="ignore"):
             errors = np.sqrt(np.diag(jacobian @ covariance @ jacobian.T))
         positions = [i + (i >= self.layout.weights_at) for i in np.flatnonzero(edges).tolist()]
+        # The level is reported as the intercept.
+        positions = [i or self.layout.weights_at + self.parameters.components for i in positions]
         errors[positions] = np.nan
         stationary = has_stationary_law(table)
         stable = to_table(self.layout, self.parameters.stabilised(natural, self.layout.centre))
         samples, seen = int(np.clip(2e6 / len(self.y), 50, 2000)), ~np.isnan(self.y)
-        _, means = next(filtering.predicted_means(stable[None], self.y, samples, np.random.default_rng(0)))
+        start = from_rest(settling_steps(stable[None], 300)[0])
+        _, means = next(
+            filtering.predicted_means(stable[None], self.y, start, samples, np.random.default_rng(0))
+        )
         fault = f"the latent process is not stationary (a regime has a root of {persistence(table):.3g})"
         return PointEstimate(
             params=self._plain(natural),

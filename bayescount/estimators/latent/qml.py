@@ -8,7 +8,7 @@
 import numpy as np
 from scipy import optimize, special
 
-from bayescount.errors import DataError
+from bayescount.errors import DataError, EstimateWarning, warn
 from bayescount.estimators.latent.em import EM, LEAST_WEIGHT
 from bayescount.estimators.latent.kalman import gaussian_scores
 from bayescount.estimators.latent.problem import Problem
@@ -62,7 +62,15 @@ def quasi_maximum_likelihood(problem: Problem, offset: float | None = None) -> P
         "quasi_loglik": counts.loglik,
         "log_scale_mse": float(np.nanmean((em.z - run.predictions) ** 2)),
     }
-    return problem.result(point[:-1], covariance, edges, converged=converged, details=details)
+    estimate = problem.result(point[:-1], covariance, edges, converged=converged, details=details)
+    excess, mean = -estimate.errors.mean(), np.nanmean(problem.y)
+    if abs(excess) > max(0.15 * mean, 3 * estimate.errors.std() / np.sqrt(estimate.n_obs)):
+        warn(
+            f"The QML estimate is biased: its one-step predictions average {mean + excess:.3g}, and the counts "
+            f"{mean:.3g}. ln(y + offset) is a poor stand-in for small counts. Use method='ml' or fit().",
+            EstimateWarning,
+        )
+    return estimate
 
 
 class _CountLikelihood:

@@ -107,7 +107,16 @@ def likelihood_estimate(
     likelihood = _Likelihood(spans, times, np.where(split, cuts, np.inf), innovation)
     starts = [_starts(*pair, innovation.floor) for pair in zip(seasons, likelihood.rule.cuts, strict=True)]
     likelihood.move_to(np.append([first for first, *_ in starts], 0.5))
-    blocks = [3 * s + np.flatnonzero([True, two, True]) for s, two in enumerate(split)]
+    # After nothing but zeros, alpha is not in the likelihood. It is put at 0, and so flagged as on a boundary.
+    thinned = np.array([season.x.any() for season in seasons])
+    unknown = 3 * np.flatnonzero(~thinned)
+    likelihood.move_to(
+        np.where(np.isin(np.arange(len(likelihood.point)), unknown), likelihood.lower, likelihood.point)
+    )
+    blocks = [
+        3 * s + np.flatnonzero([one, two, True])
+        for s, (one, two) in enumerate(zip(thinned, split, strict=True))
+    ]
     blocks += [np.array([3 * len(cuts)])] * (innovation.extra is not None)
     tied = innovation.extra is not None or not spans.single.all()
     for turn in range(_MAX_ROUNDS):
@@ -120,6 +129,7 @@ def likelihood_estimate(
             break
     point, free = likelihood.point.copy(), np.concatenate(blocks)
     edge = on_boundary(point, likelihood.lower, likelihood.upper) & np.isin(np.arange(len(point)), free)
+    edge[unknown] = True
     errors = likelihood.standard_errors(free[~edge[free]])
     point[1:-1:3] = np.where(split, point[1:-1:3], point[0:-1:3])
     if innovation.extra and not innovation.extra.unit:

@@ -4,6 +4,7 @@ A path is one flat array: component k at time t is at ``t * components + k``.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -23,6 +24,19 @@ from bayescount.laws.latent.table import (
 )
 
 LARGEST_MEAN = 1e18  # that a 64-bit count can be drawn from
+
+
+class Start(NamedTuple):
+    """A path begins with independent normal values, and runs `steps` steps before the first count."""
+
+    mean: float
+    sd: float
+    steps: int
+
+
+def from_rest(steps: int) -> Start:
+    """The stationary law, as `steps` steps from `resting_state`."""
+    return Start(0.0, 0.0, int(steps))
 
 
 @inlined
@@ -58,7 +72,11 @@ def count_constant(count: float, dispersion: float) -> float:
     """The part of a count's log probability that is free of its mean."""
     if dispersion == np.inf:
         return -math.lgamma(count + 1)
-    rising = math.lgamma(count + dispersion) - math.lgamma(dispersion) - count * math.log(dispersion)
+    if dispersion > 1e3:  # Stirling's series: the two log gammas would cancel, and rounding make false modes
+        rising = (dispersion + count - 0.5) * math.log1p(count / dispersion) - count
+        rising += 1 / (12 * (dispersion + count)) - 1 / (12 * dispersion)
+    else:
+        rising = math.lgamma(count + dispersion) - math.lgamma(dispersion) - count * math.log(dispersion)
     return rising - math.lgamma(count + 1)
 
 

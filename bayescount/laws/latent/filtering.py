@@ -4,12 +4,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from bayescount.laws.latent.dynamics import LARGEST_MEAN, settling_steps
+from bayescount.laws.latent.dynamics import LARGEST_MEAN, Start, from_rest, settling_steps
 from bayescount.laws.latent.grid import QUICK, grid_scores, suits_grid
 from bayescount.laws.latent.particles import particle_filter
 from bayescount.laws.latent.table import DISPERSION, PRECISION, persistence
 
-_SETTLING = 300  # steps at most, for each particle
+_SETTLING = 3000  # steps at most, for each particle
 
 
 def _particles(budget: float, steps: int, fewest: int, most: int) -> int:
@@ -21,47 +21,45 @@ def log_likelihood(table: np.ndarray, y: np.ndarray) -> float:
     """Exact where the grid applies; elsewhere by particles, with one fixed seed."""
     if suits_grid(table):
         return float(grid_scores(table, y).sum())
-    settling = int(settling_steps(table[None], 10 * _SETTLING)[0])
+    settling = int(settling_steps(table[None], _SETTLING)[0])
     particles = _particles(1.5e7, len(y) + settling // 4, 1000, 100_000)
-    return float(particle_filter(table, y, particles, settling, 0, np.random.default_rng(0))[0].sum())
+    return float(
+        particle_filter(table, y, particles, from_rest(settling), 0, np.random.default_rng(0))[0].sum()
+    )
 
 
-def pointwise(tables: np.ndarray, y: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+def pointwise(tables: np.ndarray, y: np.ndarray, start: Start, rng: np.random.Generator) -> np.ndarray:
     """Table by observed time: ln p(y_t | the counts before it)."""
     seen = ~np.isnan(y)
     scores = np.empty((len(tables), seen.sum()))
     particles = _particles(1e8, len(tables) * len(y), 64, 1024)
-    for row, table, settling in zip(scores, tables, settling_steps(tables, _SETTLING), strict=True):
+    for row, table in zip(scores, tables, strict=True):
         if suits_grid(table):
-            row[:] = grid_scores(table, y, QUICK)[seen]
+            row[:] = grid_scores(table, y, QUICK, start)[seen]
         else:
-            row[:] = particle_filter(table, y, particles, settling, 0, rng)[0][seen]
+            row[:] = particle_filter(table, y, particles, start, 0, rng)[0][seen]
     return scores
 
 
 def predicted_means(
-    tables: np.ndarray, y: np.ndarray, samples: int, rng: np.random.Generator
+    tables: np.ndarray, y: np.ndarray, start: Start, samples: int, rng: np.random.Generator
 ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
     """Each table, with its share of `samples` draws (columns) of each time's mean given the counts before."""
     kept = -(-samples // len(tables))
-    for table, settling in zip(tables, settling_steps(tables, _SETTLING), strict=True):
-        log_means = particle_filter(table, y, max(kept, 64), settling, kept, rng)[1]
+    for table in tables:
+        log_means = particle_filter(table, y, max(kept, 64), start, kept, rng)[1]
         yield table, np.exp(np.fmin(log_means, np.log(LARGEST_MEAN)))
 
 
-def last_states(tables: np.ndarray, y: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+def last_states(tables: np.ndarray, y: np.ndarray, start: Start, rng: np.random.Generator) -> np.ndarray:
     """For each table, one draw of the latent state at the end of `y`, given `y`."""
     if (tables == tables[0]).all():
-        settling = settling_steps(tables[:1], _SETTLING)[0]
         recent = y[-_memory(tables[:1], y)[0] :]
-        states = particle_filter(tables[0], recent, 4 * len(tables) + 1000, settling, 0, rng)[2]
+        states = particle_filter(tables[0], recent, 4 * len(tables) + 1000, start, 0, rng)[2]
         return states[rng.choice(len(states), len(tables), replace=False)]
-    runs = zip(tables, _memory(tables, y), settling_steps(tables, _SETTLING // 5), strict=True)
+    runs = zip(tables, _memory(tables, y), strict=True)
     return np.array(
-        [
-            particle_filter(table, y[-last:], 64, skip, 0, rng)[2][rng.integers(64)]
-            for table, last, skip in runs
-        ]
+        [particle_filter(table, y[-last:], 64, start, 0, rng)[2][rng.integers(64)] for table, last in runs]
     )
 
 

@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bayescount.laws.latent.dynamics import (
+    Start,
     advance,
     count_constant,
     count_kernel,
@@ -65,8 +66,14 @@ def _exp(z: float) -> float:
 
 
 @compiled
-def _mix(table: np.ndarray, nodes: np.ndarray, log_weights: np.ndarray, size: int, out: np.ndarray) -> tuple:
-    """Fill `out` with the predictive mixture. Returns its mean and variance."""
+def _mix(
+    table: np.ndarray, nodes: np.ndarray, log_weights: np.ndarray, size: int, width: float, out: np.ndarray
+) -> tuple:
+    """Fill `out` with the predictive mixture. Returns its mean and variance.
+
+    Noise too fine for panels of this `width` would leave a comb of spikes, so it is widened to fill them in.
+    That happens only under a 40th of the latent value's own spread, and adds as little to it.
+    """
     first = second = 0.0
     origin = nodes[0]
     for i in range(size):
@@ -74,11 +81,18 @@ def _mix(table: np.ndarray, nodes: np.ndarray, log_weights: np.ndarray, size: in
         while nodes[i] > table[0, j, UPPER]:
             j += 1
         centre = table[0, j, CONSTANT] + table[0, j, LAG + 1] * nodes[i]
-        out[_CENTRE, i], out[_LOG_WEIGHT, i] = centre, log_weights[i] + table[0, j, NORMALISER]
-        if table[0, j, SHAPE] > 0:
-            out[_RATE, i], out[_SCALE, i] = table[0, j, SHAPE], math.exp(min(-centre, 700.0))
+        shape, precision, normaliser = table[0, j, SHAPE], table[0, j, PRECISION], table[0, j, NORMALISER]
+        excess = precision * (table[0, j, LAG + 1] * width / _PANEL) ** 2
+        if excess > 1.1:
+            shape, precision = shape / excess, precision / excess
+            normaliser -= 0.5 * math.log(excess)
+            if shape > 0:
+                normaliser = shape * (math.log(shape) - 1) - math.lgamma(shape)
+        out[_CENTRE, i], out[_LOG_WEIGHT, i] = centre, log_weights[i] + normaliser
+        if shape > 0:
+            out[_RATE, i], out[_SCALE, i] = shape, math.exp(min(-centre, 700.0))
         else:
-            out[_RATE, i] = 0.5 * table[0, j, PRECISION]
+            out[_RATE, i] = 0.5 * precision
         weight, mean = _exp(log_weights[i]), centre + table[0, j, NOISE_MEAN] - origin
         first += weight * mean
         second += weight * (mean * mean + 1 / table[0, j, PRECISION])
@@ -138,7 +152,7 @@ def _filter(
     nodes, logs, terms, mixture = np.empty(room), np.empty(room), np.empty(room), np.empty((4, room))
     log_rule, finest, scores = np.log(rule.weights), _finest_scale(table), np.zeros(len(y))
     size = len(start)
-    mode, variance = _mix(table, start, log_start, size, mixture)
+    mode, variance = _mix(table, start, log_start, size, (start[-1] - start[0]) * points / size, mixture)
     for t in range(len(y)):
         seen, curvature = not math.isnan(y[t]), 0.0
         if seen:
@@ -172,7 +186,7 @@ def _filter(
         if seen:
             scores[t] = total + count_constant(y[t], dispersion)
         size = used
-        mode, variance = _mix(table, nodes, logs, size, mixture)
+        mode, variance = _mix(table, nodes, logs, size, width, mixture)
     return scores
 
 
@@ -191,7 +205,7 @@ def _stationary(table: np.ndarray, low: float, high: float, rule: Rule) -> tuple
             size += 1
         low = end
     mixture, moves = np.empty((4, size)), np.empty((size, size))
-    _mix(table, nodes, np.zeros(size), size, mixture)
+    _mix(table, nodes, np.zeros(size), size, 0.0, mixture)
     for i in range(size):
         for to in range(size):
             noise = nodes[to] - mixture[_CENTRE, i]
@@ -218,19 +232,32 @@ def _stationary(table: np.ndarray, low: float, high: float, rule: Rule) -> tuple
     return nodes[:size], masses
 
 
-def stationary_law(table: np.ndarray, rule: Rule = PRECISE) -> tuple[np.ndarray, np.ndarray]:
+def stationary_law(
+    table: np.ndarray, rule: Rule = PRECISE, further: float = 0.0
+) -> tuple[np.ndarray, np.ndarray]:
     """Nodes and their probabilities. A trial path shows where to put them."""
     steps = max(2000, 4 * int(settling_steps(table[None], 5000)[0]))
     trial = advance(table, resting_state(table), steps, np.random.default_rng(0))
     margin = np.ptp(trial) * rule.depth / 36
-    nodes, masses = _stationary(table, trial.min() - margin, trial.max() + margin, rule)
+    nodes, masses = _stationary(table, trial.min() - margin - further, trial.max() + margin + further, rule)
     return nodes, masses / masses.sum()
 
 
-def grid_scores(table: np.ndarray, y: np.ndarray, rule: Rule = PRECISE) -> np.ndarray:
-    """ln p(y_t | the counts before it) from the stationary law; 0 at a gap."""
-    nodes, masses = stationary_law(table, rule)
-    return _filter(table, y, nodes, np.log(masses + 1e-300), rule)
+def grid_scores(
+    table: np.ndarray, y: np.ndarray, rule: Rule = PRECISE, start: Start | None = None
+) -> np.ndarray:
+    """ln p(y_t | the counts before it) from `start`, or else from the stationary law; 0 at a gap."""
+    if start is None:
+        nodes, masses = stationary_law(table, rule)
+        return _filter(table, y, nodes, np.log(masses + 1e-300), rule)
+    reach = math.sqrt(2 * rule.depth)
+    panels = int(np.clip(2 * reach * start.sd / (_PANEL * _finest_scale(table)), 4, _MAX_PANELS))
+    scores = reach * (2 * (np.arange(panels)[:, None] + rule.nodes).ravel() / panels - 1)
+    masses = np.tile(rule.weights, panels) * np.exp(-0.5 * scores**2)
+    unseen = np.append(np.full(start.steps, np.nan), y)
+    return _filter(table, unseen, start.mean + start.sd * scores, np.log(masses / masses.sum()), rule)[
+        start.steps :
+    ]
 
 
 def suits_grid(table: np.ndarray) -> bool:

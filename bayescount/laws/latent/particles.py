@@ -10,6 +10,7 @@ import math
 import numpy as np
 
 from bayescount.laws.latent.dynamics import (
+    Start,
     advance,
     count_constant,
     count_kernel,
@@ -28,9 +29,9 @@ MAX_COMPONENTS = len(_PRIMES)
 
 @compiled
 def particle_filter(
-    table: np.ndarray, y: np.ndarray, particles: int, settling: int, kept: int, rng: np.random.Generator
+    table: np.ndarray, y: np.ndarray, particles: int, start: Start, kept: int, rng: np.random.Generator
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Filter `y` from the stationary law, which `settling` steps from rest stand for.
+    """Filter `y` from `start`.
 
     Returns ln p(y_t | past) (0 at a gap), `kept` draws of each log mean given the past (time by draw),
     and equally weighted draws of the last state.
@@ -41,7 +42,9 @@ def particle_filter(
     cloud, spare = np.empty(particles * stride), np.empty(particles * stride)
     for p in range(particles):
         state = rest.copy()
-        advance(table, state, settling, rng)
+        for i in range(size if start.sd > 0 else 0):
+            state[i] = start.mean + start.sd * rng.standard_normal()
+        advance(table, state, start.steps, rng)
         for i in range(size):
             cloud[p * stride + i] = state[i]
     regimes = np.empty((particles, components), np.int64)

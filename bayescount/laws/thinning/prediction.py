@@ -4,7 +4,7 @@ import numpy as np
 
 from bayescount.laws.thinning.propagation import NEGLIGIBLE, advance, log_joint
 from bayescount.laws.thinning.rule import Rule, Rules
-from bayescount.laws.thinning.transition import SIGNED
+from bayescount.laws.thinning.transition import SIGNED, Law
 
 _MAX_WORK = 3e7  # in squared ranges of the paths: about half a second
 _LEAST_DRAWS = 400  # fewer would add more Monte Carlo error than the paths have
@@ -20,7 +20,10 @@ def mixed_law(
     """
     count, steps = paths.shape
     width = np.ptp(paths) + 20.0
-    if 4 * (width + abs(x - paths.mean())) * steps > _MAX_CELLS or steps * width**1.5 > 2 * _MAX_WORK:
+    # A rare innovation with a long geometric tail may be in no path, and would still have to be summed.
+    laws = Law(*np.moveaxis(rules.laws, -1, 0))
+    tail = -np.log(NEGLIGIBLE) * max(np.max(laws.mean1 * laws.spread1), np.max(laws.mean2 * laws.spread2))
+    if 4 * (width + tail + abs(x - paths.mean())) * steps > _MAX_CELLS or steps * width**1.5 > 2 * _MAX_WORK:
         return None
     if all((field == field[0]).all() for field in rules):
         chosen = np.zeros(1, int)

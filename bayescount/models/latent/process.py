@@ -12,10 +12,11 @@ from bayescount.errors import DataError
 from bayescount.estimators.latent.problem import Problem
 from bayescount.estimators.result import PointEstimate
 from bayescount.laws.latent import filtering
-from bayescount.laws.latent.dynamics import LARGEST_MEAN, advance, draw_counts, stationary_log_means
+from bayescount.laws.latent.dynamics import LARGEST_MEAN, Start, advance, draw_counts, stationary_log_means
 from bayescount.laws.latent.parameters import Parameters
 from bayescount.laws.latent.priors import constrained_draws
 from bayescount.laws.latent.table import DELAY, DISPERSION, UPPER, to_natural
+from bayescount.limits import MAX_LATENT_COUNT
 from bayescount.models.latent.arguments import (
     Scale,
     checked_table,
@@ -29,7 +30,6 @@ from bayescount.results.process import Draws, OneStep, Paths, Process, count_of,
 from bayescount.results.structure import Structure
 from bayescount.samplers.latent.kernel import SETTLING, LatentKernel, make_series
 
-MAX_COUNT = 10**11  # past it, rounding error shows in a count's log probability
 _COUNTS_PER_PARAMETER = 3
 _LONG_PATH = 20_000  # latent values, past which the chain keeps one sweep in `_THINNING`
 _THINNING = 4
@@ -54,9 +54,11 @@ class LatentProcess(Process):
         self.coords = dict(axes.values())
         self.lead = self.layout.span + SETTLING
         self.sweeps = _THINNING if len(data.y) * parameters.components > _LONG_PATH else 1
-        vars(self).update(
-            default_draws=Process.default_draws // self.sweeps,
-            default_tune=Process.default_tune // self.sweeps,
+        self.default_draws //= self.sweeps
+        self.default_tune //= self.sweeps
+        # Filters start where the sampled path does. Near a unit root the stationary law can lie far from it.
+        self.start = Start(
+            float(self.scale.centre), float(self.scale.spread * np.sqrt(parameters.components)), SETTLING
         )
 
     def _check_enough(self, *, bayesian: bool) -> None:
@@ -74,8 +76,7 @@ class LatentProcess(Process):
             )
 
     def kernel(self) -> LatentKernel:
-        spread = self.scale.spread * np.sqrt(self.parameters.components)
-        series = make_series(self.data.y, self.layout.span, self.scale.centre, float(spread))
+        series = make_series(self.data.y, self.layout.span, self.start.mean, self.start.sd)
         return LatentKernel(self.parameters, self.prior, series, self.sweeps)
 
     def graph(self) -> Any:
@@ -113,14 +114,14 @@ class LatentProcess(Process):
         return self.parameters.named(np.array([to_natural(self.layout, free) for free in drawn]))
 
     def log_likelihood(self, draws: Draws, rng: np.random.Generator) -> np.ndarray:
-        return filtering.pointwise(self.parameters.tables(draws), self.data.y, rng)
+        return filtering.pointwise(self.parameters.tables(draws), self.data.y, self.start, rng)
 
     def one_step(self, draws: Draws, rng: np.random.Generator) -> OneStep:
         y = self.data.y[self.scored]
         samples = int(np.clip(4e6 / len(self.data.y), 200, 8000))
         tables = self.parameters.tables(thinned(draws, samples // 20))
         totals = np.zeros((4, len(y)))
-        for table, means in filtering.predicted_means(tables, self.data.y, samples, rng):
+        for table, means in filtering.predicted_means(tables, self.data.y, self.start, samples, rng):
             dispersion, means = table[0, 0, DISPERSION], means[self.scored].T
             cdfs = [_count_cdf(value, means, dispersion) for value in (y, y - 1)]
             totals += np.mean([means, means + means**2 * (1 + 1 / dispersion), *cdfs], axis=1) / len(tables)
@@ -138,7 +139,7 @@ class LatentProcess(Process):
             states = draws["latent"][:, -self.layout.span :].reshape(len(tables), -1)
         else:
             _check_size(history)
-            states = filtering.last_states(tables, history.y, rng)
+            states = filtering.last_states(tables, history.y, self.start, rng)
         log_means = np.array(
             [advance(t, s.copy(), horizon, rng) for t, s in zip(tables, states, strict=True)]
         )
@@ -185,8 +186,8 @@ def _count_cdf(counts: np.ndarray, means: np.ndarray, dispersion: float) -> np.n
 
 
 def _check_size(data: Data) -> None:
-    if (large := data.y > MAX_COUNT).any():
+    if (large := data.y > MAX_LATENT_COUNT).any():
         raise DataError(
-            f"LatentSETAR takes counts up to {MAX_COUNT:,}, but {data.name} has {data.y[large][0]:,.0f} at "
+            f"LatentSETAR takes counts up to {MAX_LATENT_COUNT:,}, but {data.name} has {data.y[large][0]:,.0f} at "
             f"{data.timeline.place(int(large.argmax()))}. TAR(noise='lognormal') suits such values."
         )

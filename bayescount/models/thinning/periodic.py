@@ -72,6 +72,12 @@ class PeriodicModel(ThinningModel):
             limits[extra.name] = (0, 1) if extra.unit else (1e-9, np.inf)
         return limits
 
+    def _nearest(self, params: Params) -> Params:
+        if (extra := self._innovation.extra) and not extra.unit:
+            # A negative dispersion lies beyond the Poisson limit, which is at infinity and not at 0.
+            params = params | {extra.name: np.where(params[extra.name] < 0, np.inf, params[extra.name])}
+        return super()._nearest(params)
+
     def _rules(self, draws: Draws, length: int | None) -> Rules:
         count, extra = len(draws["lam"]), self._innovation.extra
         alpha = np.broadcast_to(draws["alpha"].reshape(count, self.period, -1), (count, self.period, 2))

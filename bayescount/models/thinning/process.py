@@ -19,11 +19,11 @@ from bayescount.laws.thinning.spans import (
     log_probabilities,
     predictive_summaries,
 )
+from bayescount.limits import MAX_THINNED_COUNT
 from bayescount.models.thinning.base import Params, ThinningModel
 from bayescount.results.process import Draws, OneStep, Paths, Process, count_of, thinned
 from bayescount.results.structure import Structure
 
-MAX_COUNT = 50_000
 _ONE_STEP_DRAWS = 200
 _BACKCAST_LAWS = 200  # parameter draws for which the stationary law is worked out
 
@@ -79,7 +79,8 @@ class ThinningProcess(Process):
             raise DataError(
                 f"{self.model!r} by {method.upper()} takes no option {', '.join(map(repr, options))}."
             )
-        broken = self.model._violations(found.params)
+        with np.errstate(invalid="ignore"):  # an inadmissible estimate may be infinite
+            broken, errors = self.model._violations(found.params), self._errors(found.params)
         if len(broken) > 6:
             broken = (*broken[:5], f"and {len(broken) - 5} more")
         return PointEstimate(
@@ -88,7 +89,7 @@ class ThinningProcess(Process):
             np.nan if broken else self.loglik(found.params),
             found.n_params,
             len(self.scored),
-            self._errors(found.params),
+            errors,
             broken,
             tuple(label for label, flagged in self.labelled(found.boundary).items() if flagged),
             found.converged,
@@ -147,9 +148,9 @@ class ThinningProcess(Process):
 
 
 def _refuse_large_counts(data: Data, model: str) -> None:
-    if (large := np.flatnonzero(np.abs(data.y) > MAX_COUNT)).size:
+    if (large := np.flatnonzero(np.abs(data.y) > MAX_THINNED_COUNT)).size:
         raise DataError(
-            f"{model} sums over the survivors of each count, and takes counts up to {MAX_COUNT:,}; "
+            f"{model} sums over the survivors of each count, and takes counts up to {MAX_THINNED_COUNT:,}; "
             f"{data.name} has {data.y[large[0]]:,.0f} at {data.timeline.place(int(large[0]))}. "
             "LatentSETAR suits large counts, and TAR large values of either sign."
         )

@@ -12,11 +12,11 @@ from bayescount.data.series import Data
 from bayescount.errors import DataError, EstimateWarning, one_of, warn
 from bayescount.estimators.thinning.common import Found, require_variation
 from bayescount.estimators.thinning.periodic_moments import SEARCHES, Season
+from bayescount.limits import MAX_THINNED_COUNT
 from bayescount.models.base import parameter
 from bayescount.models.thinning.periodic import ThresholdINAR
 from bayescount.models.thinning.periodic_process import PeriodicProcess
 from bayescount.models.thinning.priors import arguments, draw
-from bayescount.models.thinning.process import MAX_COUNT
 from bayescount.priors import Prior
 from bayescount.results.process import Draws, Process, count_of
 from bayescount.results.structure import Structure, frequencies
@@ -61,9 +61,9 @@ class ThresholdProcess(PeriodicProcess):
         if prior := self.priors.get("thresholds"):
             lower, upper = (np.broadcast_to(end, self.period) for end in arguments(prior))
             ends = np.array([np.ceil(lower), np.floor(upper)])
-            if (ends[0] < 0).any() or (ends[0] > ends[1]).any() or (ends[1] > MAX_COUNT).any():
+            if (ends[0] < 0).any() or (ends[0] > ends[1]).any() or (ends[1] > MAX_THINNED_COUNT).any():
                 raise DataError(
-                    f"The prior on thresholds must span counts from 0 to {MAX_COUNT:,}; got {prior!r}."
+                    f"The prior on thresholds must span counts from 0 to {MAX_THINNED_COUNT:,}; got {prior!r}."
                 )
             return ends
         ends, previous = np.tile([[0.0], [-1.0]], self.period), self.data.y[: self.last]
@@ -71,7 +71,8 @@ class ThresholdProcess(PeriodicProcess):
             x = np.sort(previous[(self.seasons[1 : self.last + 1] == s) & ~np.isnan(previous)])
             if len(x):
                 least = int(np.ceil(_TRIM * len(x)))
-                ends[:, s] = x[least - 1], x[-least] - 1
+                # Thinning 0 gives 0, so a low regime of zeros alone would be no threshold at all.
+                ends[:, s] = max(x[least - 1], x[x > 0].min(initial=x[-1] + 1)), x[-least] - 1
         return ends
 
     def prior_draws(self, count: int, rng: np.random.Generator) -> Draws:
@@ -180,6 +181,8 @@ class ThresholdProcess(PeriodicProcess):
     def _findings(self, any_split: float, none: pd.Series, table: pd.DataFrame) -> tuple[str, ...]:
         if not np.isnan(self.model._fixed).any():
             return ("The thresholds were given, not inferred.",)
+        if not self.inferred.any():
+            return ("No threshold could be looked for: the counts take too few values above zero.",)
         subject = "there is a threshold" if self.period == 1 else "at least one season has a threshold"
         findings = [f"The probability that {subject} is {any_split:.2f}."]
         likely = none[self.inferred & (none < 0.5)].nsmallest(6).sort_index()
