@@ -1,8 +1,9 @@
-"""Run the examples in the README and in these pages: every `python` block, and each `$ ` line of a `console` block.
+"""Run the examples in the README, these pages and the models' pages.
 
     python docs/run_examples.py [PAGE ...]
 
-Each page runs in an empty folder, and its Python blocks share one namespace.
+An example is a `python` block, or a `$ ` line of a `console` block. Each page runs in an empty folder, and
+its Python blocks share one namespace.
 """
 
 import os
@@ -50,7 +51,7 @@ def run(page):
 if __name__ == "__main__":
     pages = [Path(name).resolve() for name in sys.argv[1:]] or [
         ROOT / "README.md",
-        *sorted(ROOT.glob("docs/*.md")),
+        *sorted([*ROOT.glob("docs/*.md"), *ROOT.glob("models/*/*.md")]),
     ]
     with ThreadPoolExecutor(2) as pool:
         sys.exit(not all(list(pool.map(run, filter(script_of, pages)))))

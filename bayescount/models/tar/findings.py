@@ -67,6 +67,10 @@ def structure(
     if best.regimes > 1:
         findings.append(_thresholds_sentence(problem, data, best.delay, delay, thresholds))
     findings.append(_orders_sentence(problem, best, orders))
+    if problem.infers_orders and orders[problem.max_order].max() > 0.9:
+        findings.append(
+            f"Order {problem.max_order} is the most that was allowed; raise max_order to look for more."
+        )
     if problem.max_regimes < most_asked:
         findings.append(
             f"The data leave room for at most {problem.max_regimes} of the {most_asked} regimes asked for."
