@@ -51,8 +51,14 @@ def step_log_density(noise, now, lag1, lag2, switch):
     )
 
 
+@pytest.fixture(params=["filter_stretches", "bridge_stretches"])
+def without_one_move(request, monkeypatch):
+    """A move that redraws everything would hide a fault in the other."""
+    monkeypatch.setattr(f"bayescount.samplers.tar.gaps.{request.param}", lambda *_: None)
+
+
 @pytest.mark.parametrize("noise", ["normal", "t", "gamma"])
-def test_two_self_exciting_gaps_match_quadrature(noise):
+def test_two_self_exciting_gaps_match_quadrature(noise, without_one_move):
     y = bc.TAR(noise).simulate(60, PARAMS, random_seed=3).to_numpy().copy()
     nodes = np.arange(-6, 10, 0.02) + 0.01
     x = [np.full((1, 1), value) for value in y]
@@ -68,7 +74,7 @@ def test_two_self_exciting_gaps_match_quadrature(noise):
     assert_mean(first > 2, np.sum(mass * (x[30] > 2)))
 
 
-def test_a_long_run_matches_the_gaussian_bridge():
+def test_a_long_run_matches_the_gaussian_bridge(without_one_move):
     z = np.random.default_rng(1).normal(2, 1, 120)
     y = bc.TAR("normal").simulate(120, PARAMS, threshold_series=z, random_seed=3).to_numpy().copy()
     high = (z > 2).astype(int)
@@ -173,3 +179,12 @@ def test_gaps_after_the_last_value_change_nothing_even_when_they_explode():
     )
     assert_mean(padded.idata.posterior["ar"].values[..., 0, 0], ar.mean(), exact_error=mcse(ar))
     assert_mean(padded.idata.posterior["y_missing"].values[..., 1], step.mean(), exact_error=mcse(step))
+
+
+@pytest.mark.filterwarnings("ignore::bayescount.ConvergenceWarning")
+def test_a_long_gap_in_a_smooth_series_mixes():
+    params = {"intercept": [0.0], "ar": [[1.85, -0.86]], "sigma": 1.0, "df": 5.0}
+    y = bc.TAR().simulate(400, params, random_seed=1).to_numpy().copy()
+    y[200:260] = np.nan
+    fit = bc.TAR(regimes=1, orders=2).fit(y, draws=500, tune=100, **RUN)
+    assert fit._convergence.ess["y_missing at 230"] > 400

@@ -1,7 +1,7 @@
 """The moves on missing values.
 
-The particle filter redraws them. Metropolis shifts at every scale then move long runs whose ends
-the particles rarely meet, and `carry` lets them follow a change of structure.
+The particle filter redraws them. Metropolis shifts at every scale and the normal bridge then move long runs
+whose ends the particles rarely meet, and `carry` lets them follow a change of structure.
 """
 
 import math
@@ -10,9 +10,12 @@ from typing import Any
 import numpy as np
 from numba import njit
 
+from bayescount.laws.tar.noise import draw_precisions
 from bayescount.laws.tar.problem import Problem
 from bayescount.laws.tar.regression import lagged
 from bayescount.laws.tar.threshold_process import Transition
+from bayescount.samplers.tar.bridge import bridge_stretches
+from bayescount.samplers.tar.conditional import residuals
 from bayescount.samplers.tar.dynamics import Dynamics, draw_x, in_range, regime_and_mean, x_log_density
 from bayescount.samplers.tar.particles import filter_stretches
 from bayescount.samplers.tar.state import Completed, Parameters, Partition
@@ -95,6 +98,11 @@ class GapSampler:
         stops = np.minimum(spans[:, 1] + self._memory, len(problem.x))
         self._stretches = np.column_stack([spans[:, 0], stops, has_z_gap])
         self._runs = _groups(problem.inner_gaps, 1)
+        spans = _groups(problem.inner_gaps, self._memory)
+        spans = spans[
+            np.diff(np.searchsorted(problem.inner_gaps, spans))[:, 0] > 1
+        ]  # particles suit a lone gap
+        self._bridged = np.column_stack([spans[:, 0], np.minimum(spans[:, 1] + self._memory, problem.stop)])
         # Around a short gap the observed values say more than the noise does, so it is better left in place.
         self._carried = np.zeros(problem.stop, dtype=bool)
         for first, stop in self._runs[np.diff(self._runs)[:, 0] >= _LONG_RUN]:
@@ -138,6 +146,10 @@ class GapSampler:
         filter_stretches(completed.series, self._missing, self._stretches, self._memory, law, process, rng)
         _shift_runs(completed.series, self._runs, self._memory, law, float(law.sigma.min()), rng)
         completed.refresh()
+        if len(self._bridged):
+            weights = draw_precisions(law.code, residuals(completed, partition, parameters)[0], shape, rng)
+            bridge_stretches(completed.series, self._missing[0], self._bridged, weights, law, rng)
+            completed.refresh()
 
     def values(
         self,
