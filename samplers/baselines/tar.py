@@ -71,12 +71,12 @@ def hand_written_pymc(name, n, seed):
 
 
 JAGS_NOISE = {
-    "lognormal": ("x[t] ~ dnorm(mu[t], precision[g[t]])", "", []),
-    "t": ("x[t] ~ dt(mu[t], precision[g[t]], df)", "excess ~ dgamma(2, 0.1)\n df <- 2 + excess", ["df"]),
+    "lognormal": ("x[t] ~ dnorm(mu[t], p[t])", "", []),
+    "t": ("x[t] ~ dt(mu[t], p[t], df)", "excess ~ dgamma(2, 0.1)\n df <- 2 + excess", ["df"]),
     # JAGS has no shifted Gamma, so the density enters by the zeros trick; mu is the lower bound.
     "gamma": (
         "zeros[t] ~ dpois(ifelse(x[t] > mu[t], "
-        "50 - logdensity.gamma(max(x[t] - mu[t], 1.0E-12), c, precision[g[t]]), 1.0E8))",
+        "50 - logdensity.gamma(max(x[t] - mu[t], 1.0E-12), c, p[t]), 1.0E8))",
         "c ~ dlnorm(1, 1)",
         ["c"],
     ),
@@ -91,10 +91,20 @@ def hand_written_jags(name, n, seed):
         for j, order in enumerate(design.orders)
         for k in range(lags.shape[1])
     )
+    means = [
+        " + ".join([f"intercept[{j}]", *(f"ar[{j}, {k}] * lag{k}[t]" for k in range(1, order + 1))])
+        for j, order in enumerate(design.orders, 1)
+    ]
+
+    def by_regime(choices, j=1):
+        """Not by indexing with the regime: JAGS then takes minutes to build 3,000 mixture nodes."""
+        first, *rest = choices
+        return f"ifelse(z[t] <= r[{j}], {first}, {by_regime(rest, j + 1)})" if rest else first
+
     source = f"""model {{
         for (t in 1:n) {{
-            g[t] <- 1 + {" + ".join(f"(z[t] > r[{j}])" for j in range(1, count))}
-            mu[t] <- intercept[g[t]] + {" + ".join(f"ar[g[t], {k}] * lag{k}[t]" for k in range(1, lags.shape[1] + 1))}
+            mu[t] <- {by_regime(means)}
+            p[t] <- {by_regime([f"precision[{j}]" for j in range(1, count + 1)])}
             {likelihood}
         }}
         for (j in 1:{count}) {{
@@ -113,7 +123,7 @@ def hand_written_jags(name, n, seed):
     if design.noise == "gamma":
         data["zeros"] = np.zeros(len(x))
         inits |= {"intercept": np.full(count, -0.1), "ar": design.params["ar"], "c": 1.5}
-    lengths = {"tune": 300, "draws": 1000} if len(x) < 1000 else {"tune": 100, "draws": 300}
+    lengths = {"tune": 300, "draws": 1000} if len(x) < 1000 else {"tune": 50, "draws": 150}
     return lambda: jags_draws(
         source, data, inits, ["r", "intercept", "ar", "precision", *shape], seed, **lengths
     )

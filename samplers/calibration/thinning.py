@@ -131,10 +131,10 @@ CASES = {
     "BreakINAR, gaps": partial(broken, gaps=True),
     "SkellamINAR, gaps": partial(skellam, gaps=True),
     "GeometricINAR, gaps": partial(nginar, gaps=True),
-    "INAR": inar,
+    "INAR, no gaps": inar,
     "ThresholdINAR, two pooled seasons": partial(threshold, period=2, gaps=False),
-    "BreakINAR": partial(broken, gaps=False),
-    "SkellamINAR": partial(skellam, gaps=False),
-    "GeometricINAR": partial(nginar, gaps=False),
+    "BreakINAR, no gaps": partial(broken, gaps=False),
+    "SkellamINAR, no gaps": partial(skellam, gaps=False),
+    "GeometricINAR, no gaps": partial(nginar, gaps=False),
 }
 FAULTS = {"INAR, gaps filled once": frozen_gaps}
