@@ -1,8 +1,10 @@
 """The differences between ArviZ 0.x (with PyMC 5) and ArviZ 1.x (with PyMC 6)."""
 
+import logging
 import warnings
 from collections.abc import Mapping
 from functools import cache
+from importlib import import_module
 from typing import Any
 
 import numpy as np
@@ -15,6 +17,18 @@ def arviz() -> Any:
         warnings.simplefilter("ignore", FutureWarning)
         import arviz as az
     return az
+
+
+@cache
+def import_pymc() -> None:
+    """Without PyTensor's alarm at a missing C++ compiler: the kernels are compiled by Numba."""
+    arviz()
+    logger = logging.getLogger("pytensor.configdefaults")
+    disabled, logger.disabled = logger.disabled, True
+    try:
+        import_module("pymc")
+    finally:
+        logger.disabled = disabled
 
 
 def is_arviz_1() -> bool:

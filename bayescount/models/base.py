@@ -141,7 +141,7 @@ class Model(ABC):
 
 
 def _graph(process: Process) -> Any:
-    compat.arviz()  # before PyMC imports it, noisily
+    compat.import_pymc()
     return process.graph()
 
 

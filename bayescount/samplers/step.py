@@ -112,12 +112,12 @@ class GibbsStep(BlockedStep):
         ]
         self.stats_dtypes_shapes: dict[str, Any] = {name: (np.float64, []) for name in self.kernel.stats}
         self.stats_dtypes = [dict.fromkeys(self.kernel.stats, np.float64)]
-        self.tune = True
         self.set_rng(rng)
 
     def set_rng(self, rng: Any) -> None:
         """Begin a new chain (PyMC 5)."""
         self.rng = np.random.default_rng(rng)
+        self.tune = True  # parallel sampling does not reset it on a step that has been used
         self._chain: Iterator[Mapping[str, Any]] | None = None
 
     def setup_chain(self, rng: Any, tune: int, draws: int) -> None:

@@ -38,7 +38,7 @@ def recovery(design, seed):
     return (
         found,
         structure.regimes[count],
-        np.mean(structure.orders.idxmax(axis=1) == design.orders) if found else np.nan,
+        np.mean(structure.orders.idxmax(axis=1).to_numpy() == design.orders) if found else np.nan,
         coverage(fit.impute(), y[hidden]),
         coverage(fit.forecast(8), y[-8:]),
     )

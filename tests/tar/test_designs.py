@@ -15,19 +15,20 @@ pytestmark = pytest.mark.filterwarnings("ignore::bayescount.ConvergenceWarning")
 
 @pytest.mark.parametrize("name", DESIGNS)
 def test_design_is_recovered(name):
-    """Over five series, because any one of them may honestly favour another order."""
+    """Over series of 1,500 values in all, because any one of them may honestly favour another order."""
     design, found, right_orders, inside = DESIGNS[name], 0, [], []
-    for seed in range(5):
+    count = 1500 // design.n
+    for seed in range(count):
         y, z = design.simulate(seed)
         fit = bc.TAR(design.noise).fit(y, threshold_series=z, **RUN | {"chains": 1})
         structure = fit.structure()
         if structure.regimes.idxmax() == len(design.orders):
             found += 1
-            right_orders += list(structure.orders.idxmax(axis=1) == design.orders)
+            right_orders += list(structure.orders.idxmax(axis=1).to_numpy() == design.orders)
             table, truth = fit.summary(prob=0.9), fit._process.labelled(design.params)
             inside += [row.lower <= truth.get(label, 0) <= row.upper for label, row in table.iterrows()]
             assert (table.sd.filter(like="thresholds") < 0.25).all()
-    assert found >= 4 and np.mean(right_orders) >= 0.8
+    assert found >= 0.8 * count and np.mean(right_orders) >= 0.8
     assert np.mean(inside) > 0.9 - 3 * np.sqrt(0.09 / len(inside))
 
 

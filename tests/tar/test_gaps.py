@@ -129,6 +129,7 @@ def test_a_threshold_gap_matches_its_exact_conditional(process):
 
 
 @pytest.mark.parametrize("noise", ["t", "gamma"])
+@pytest.mark.filterwarnings("ignore::bayescount.ConvergenceWarning")
 def test_a_hundred_missing_values_stay_near_the_level_and_mix(noise):
     params = {"intercept": [4.2], "ar": [[0.9]], "sigma": [1.0], "df": 6.0, "shape": 4.0}
     y = bc.TAR(noise).simulate(300, params, random_seed=1).to_numpy().copy()

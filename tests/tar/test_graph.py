@@ -86,11 +86,12 @@ def test_log_density_and_deterministics(noise, positive):
         positive=positive,
         priors=oracle.priors(noise, positive),
     )
-    posterior = spec.fit(y, threshold_series=z, draws=150, tune=20, **QUIET).idata.posterior
+    posterior = spec.fit(y, threshold_series=z, draws=600, tune=20, **QUIET).idata.posterior
     model = spec.to_pymc(y, threshold_series=z)
     at = evaluator(model, [model.logp(jacobian=False), *model.replace_rvs_by_values(model.deterministics)])
     offsets, seen = [], set()
-    for index in range(0, 150, 10):
+    regimes = posterior["regimes"].values[0]
+    for index in np.concatenate([np.flatnonzero(regimes == count)[::7][:5] for count in (1, 2, 3)]):
         draw = {name: values.values[0, index] for name, values in posterior.items()}
         logp, *derived = at(draw)
         for variable, value in zip(model.deterministics, derived, strict=True):

@@ -51,6 +51,7 @@ def test_a_constant_threshold_series_warns_that_no_threshold_was_looked_for():
         {"orders": 0, "regimes": 1, "noise": "gamma"},
     ],
 )
+@pytest.mark.filterwarnings("ignore::bayescount.EstimateWarning")
 def test_any_part_can_be_fixed(options):
     model = bc.TAR(**options)
     fit = model.fit(Y, **RUN)

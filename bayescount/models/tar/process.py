@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     from bayescount.models.tar.model import TAR
 
 _BATCH_VALUES = 1_000_000
+_LONG_SERIES = 30_000
 _POSITIVITY_HORIZON = 12
 
 
@@ -38,6 +39,8 @@ class TarProcess(Process):
         self.problem = problem = make_problem(model, data)
         # Imputed values slow the moves between structures, so a series with many gaps gets longer chains.
         self.default_draws = 2500 if len(problem.x_gaps) > 0.05 * len(data.y) else 1500
+        if len(data.y) > _LONG_SERIES:  # each draw is dear, and the pointwise likelihood must fit in memory
+            self.default_draws = 500
         self.scored = problem.start + np.flatnonzero(~np.isnan(data.y[problem.start :]))
         self.dims = {
             "thresholds": ("threshold",),
