@@ -24,9 +24,11 @@ def test_design_is_recovered(name):
         structure = fit.structure()
         if structure.regimes.idxmax() == len(design.orders):
             found += 1
-            right_orders += list(structure.orders.idxmax(axis=1).to_numpy() == design.orders)
+            right = structure.orders.idxmax(axis=1).to_numpy() == design.orders
+            right_orders += list(right)
             table, truth = fit.summary(prob=0.9), fit._process.labelled(design.params)
-            inside += [row.lower <= truth.get(label, 0) <= row.upper for label, row in table.iterrows()]
+            if right.all():  # under other orders the coefficients are other quantities
+                inside += [row.lower <= truth[label] <= row.upper for label, row in table.iterrows()]
             assert (table.sd.filter(like="thresholds") < 0.25).all()
     assert found >= 0.8 * count and np.mean(right_orders) >= 0.8
     assert np.mean(inside) > 0.9 - 3 * np.sqrt(0.09 / len(inside))

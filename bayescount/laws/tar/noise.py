@@ -83,7 +83,7 @@ NOISE_LAWS = {
         draw=lambda rng, df, size: rng.standard_t(df, size) * np.sqrt((df - 2) / df),
         shape_name="df",
         shape_floor=2.0,
-        shape_prior=Prior("Gamma", alpha=2.0, beta=0.1),
+        shape_prior=Prior("LogNormal", mu=2.0, sigma=1.2),
     ),
     "lognormal": NoiseLaw(**_GAUSSIAN, logarithmic=True),
     "gamma": NoiseLaw(
