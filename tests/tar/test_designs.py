@@ -28,10 +28,12 @@ def test_design_is_recovered(name):
             right_orders += list(right)
             table, truth = fit.summary(prob=0.9), fit._process.labelled(design.params)
             if right.all():  # under other orders the coefficients are other quantities
-                inside += [row.lower <= truth[label] <= row.upper for label, row in table.iterrows()]
+                inside.append([row.lower <= truth[label] <= row.upper for label, row in table.iterrows()])
             assert (table.sd.filter(like="thresholds") < 0.25).all()
     assert found >= 0.8 * count and np.mean(right_orders) >= 0.8
-    assert np.mean(inside) > 0.9 - 3 * np.sqrt(0.09 / len(inside))
+    # One series' intervals miss together, so the error comes from the spread between series.
+    variance = max(np.mean(inside, axis=1).var(ddof=1) / len(inside), 0.09 / np.size(inside))
+    assert np.mean(inside) > 0.9 - 3 * np.sqrt(variance)
 
 
 @pytest.mark.parametrize(
