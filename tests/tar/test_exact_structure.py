@@ -7,9 +7,17 @@ from monte_carlo import assert_mean
 from scipy import special
 
 import bayescount as bc
+from bayescount.samplers.tar.partition import blocks_of
 
 RUN = {"chains": 2, "tune": 200, "random_seed": 1, "progressbar": False}
 pytestmark = pytest.mark.filterwarnings("ignore::bayescount.ConvergenceWarning")
+
+
+@pytest.fixture(autouse=True)
+def wide_blocks(monkeypatch):
+    """On so few cells the engine would list them all, and never use `lift` or draw within a block."""
+    monkeypatch.setattr("bayescount.samplers.tar.partition._FEW_CELLS", 0)
+    monkeypatch.setattr("bayescount.samplers.tar.kernel.blocks_of", lambda grid, _: blocks_of(grid, 2))
 
 
 def small_series(noise, n, levels, seed):
