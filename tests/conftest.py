@@ -1,4 +1,5 @@
 import os
+import signal
 from pathlib import Path
 
 import pytest
@@ -22,3 +23,11 @@ def data_dir():
     if not folder or not Path(folder).is_dir():
         pytest.skip("needs the real series: set BAYESCOUNT_DATA to their folder")
     return Path(folder)
+
+
+@pytest.fixture
+def ctrl_c():
+    """Python's usual handler of Ctrl-C, which a background job starts without."""
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield signal.default_int_handler
+    signal.signal(signal.SIGINT, before)

@@ -1,7 +1,10 @@
 """One table of models through every verb, and through the ways that a sampler is run."""
 
+import ctypes
 import dataclasses
 import random
+import signal
+import sys
 
 import numpy as np
 import pandas as pd
@@ -91,6 +94,24 @@ def test_plain_pm_sample_picks_the_step_and_gives_the_fit(case):
     assert set(idata.posterior.data_vars) == set(fit.idata.posterior.data_vars)
     for name, values in idata.posterior.data_vars.items():
         np.testing.assert_allclose(values, fit.idata.posterior[name], rtol=1e-9, atol=1e-12, err_msg=name)
+
+
+def test_compiled_code_gets_a_generator_only_where_ctrl_c_is_safe(case, monkeypatch, ctrl_c):
+    model, y, _ = case
+    callers = {True: set(), False: set()}
+
+    def cast(*arguments, cast=ctypes.cast):
+        caller = sys._getframe(1)
+        if caller.f_globals["__name__"].startswith("bayescount"):
+            callers[signal.getsignal(signal.SIGINT) is not ctrl_c].add(caller.f_code.co_qualname)
+        return cast(*arguments)
+
+    monkeypatch.setattr(ctypes, "cast", cast)
+    fit = model.fit(y, **SHORT, cores=1, random_seed=0)
+    for verb in (fit.sample_predictive, fit.impute, fit.regime_probabilities, fit.check):
+        verb()
+    fit.forecast(2)
+    assert callers[True] and not callers[False]
 
 
 def test_a_model_is_immutable_and_prints_as_it_is_written(case):

@@ -12,7 +12,7 @@ import xarray as xr
 from pymc.backends.ndarray import NDArray
 
 from bayescount import compat
-from bayescount.samplers.step import TRANSFORMS, GibbsStep, transform_name
+from bayescount.samplers.step import TRANSFORMS, GibbsStep, next_draw, transform_name
 
 
 class _FreeTrace(NDArray):
@@ -67,7 +67,8 @@ def sample(model: pm.Model, **options: Any) -> tuple[xr.Dataset, xr.Dataset]:
     step = GibbsStep(model=model)
     with _quiet_pymc():
         # One throwaway draw gives the shapes, and compiles the kernel once for all forked chains.
-        trace = _free_trace(model, dict(next(step.kernel.chain(np.random.default_rng(0), lambda: True))))
+        first_draw = next_draw(step.kernel.chain(np.random.default_rng(0), lambda: True))
+        trace = _free_trace(model, dict(first_draw))
         try:
             idata = pm.sample(
                 model=model,

@@ -11,6 +11,7 @@ from pymc.step_methods.compound import BlockedStep, Competence
 from pytensor.graph.traversal import ancestors
 
 from bayescount.errors import DataError
+from bayescount.interrupts import interruptible
 
 
 class Kernel(Protocol):
@@ -29,6 +30,11 @@ class Kernel(Protocol):
 
     def derived(self, draws: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
         """The model's Deterministics, for draws stacked along a first axis."""
+
+
+@interruptible
+def next_draw(chain: Iterator[Mapping[str, Any]]) -> Mapping[str, Any]:
+    return next(chain)
 
 
 def _logit(p: Any) -> Any:
@@ -127,7 +133,7 @@ class GibbsStep(BlockedStep):
     def step(self, point: dict[str, np.ndarray]) -> tuple[dict[str, np.ndarray], list[dict[str, Any]]]:
         if self._chain is None:
             self._chain = self.kernel.chain(self.rng, lambda: self.tune)
-        draw = next(self._chain)
+        draw = next_draw(self._chain)
         point = dict(point)
         for name, value_name, forward, dtype in self._slots:
             point[value_name] = np.array(forward(draw[name]), dtype=dtype)

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bayescount.interrupts import interruptible
 from bayescount.laws.latent.table import (
     CONSTANT,
     DISPERSION,
@@ -139,7 +140,7 @@ def draw_noise(shape: float, precision: float, rng: np.random.Generator) -> floa
 
 
 @compiled
-def advance(table: np.ndarray, state: np.ndarray, steps: int, rng: np.random.Generator) -> np.ndarray:
+def run_forward(table: np.ndarray, state: np.ndarray, steps: int, rng: np.random.Generator) -> np.ndarray:
     """Move `state` on in place, and return the log mean at each step."""
     components, size = table.shape[0], len(state)
     path = np.empty(size + steps * components)
@@ -155,6 +156,9 @@ def advance(table: np.ndarray, state: np.ndarray, steps: int, rng: np.random.Gen
     for i in range(size):
         state[i] = path[steps * components + i]
     return log_mean
+
+
+advance = interruptible(run_forward)  # for callers that are not compiled
 
 
 def settling_steps(tables: np.ndarray, most: int) -> np.ndarray:

@@ -9,15 +9,16 @@ import math
 
 import numpy as np
 
+from bayescount.interrupts import interruptible
 from bayescount.laws.latent.dynamics import (
     Start,
-    advance,
     count_constant,
     count_kernel,
     draw_noise,
     laplace,
     noise_logpdf,
     resting_state,
+    run_forward,
     transition,
 )
 from bayescount.laws.latent.table import DISPERSION, NOISE_MEAN, PRECISION, SHAPE, WEIGHT, compiled
@@ -27,6 +28,7 @@ _PRIMES = (5.0, 2.0, 3.0, 7.0, 11.0, 13.0, 17.0, 19.0)  # their roots generate e
 MAX_COMPONENTS = len(_PRIMES)
 
 
+@interruptible
 @compiled
 def particle_filter(
     table: np.ndarray, y: np.ndarray, particles: int, start: Start, kept: int, rng: np.random.Generator
@@ -44,7 +46,7 @@ def particle_filter(
         state = rest.copy()
         for i in range(size if start.sd > 0 else 0):
             state[i] = start.mean + start.sd * rng.standard_normal()
-        advance(table, state, start.steps, rng)
+        run_forward(table, state, start.steps, rng)
         for i in range(size):
             cloud[p * stride + i] = state[i]
     regimes = np.empty((particles, components), np.int64)

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bayescount.interrupts import interruptible
 from bayescount.laws.thinning.jit import compiled, inner
 from bayescount.laws.thinning.transition import Law, draw_step, prepare
 
@@ -57,6 +58,7 @@ def law_at(rule: Rule, t: int, x: float) -> Law:
     return Law(row[0], row[1], row[2], row[3], row[4], row[5], row[6], row[7])
 
 
+@interruptible
 @compiled
 def simulate(rng: np.random.Generator, rules: Rules, seasons: np.ndarray, start: int, x: int) -> np.ndarray:
     """Draw by time: the values after position `start`, where the value is x, to the end of `seasons`."""
