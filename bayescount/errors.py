@@ -29,7 +29,7 @@ class EstimateWarning(BayescountWarning):
 
 
 class ForecastWarning(BayescountWarning):
-    """Some forecast paths explode or leave the series' range."""
+    """Predicted paths explode or leave the series' range, or the model misses the spread of the data."""
 
 
 def warn(message: str, category: type[BayescountWarning]) -> None:

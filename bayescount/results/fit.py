@@ -16,7 +16,13 @@ from bayescount.errors import DataError, one_of, probability, whole_number
 from bayescount.limits import check_stored_values
 from bayescount.results import groups
 from bayescount.results.convergence import convergence_doubts, convergence_table
-from bayescount.results.prediction import Prediction, checked_prediction, forecast, observed_series
+from bayescount.results.prediction import (
+    Prediction,
+    checked_prediction,
+    forecast,
+    observed_series,
+    warn_of_misfit,
+)
 from bayescount.results.process import Draws, Paths, Process, count_of, thinned
 from bayescount.results.seeds import generator
 from bayescount.results.structure import Structure
@@ -127,7 +133,10 @@ class Fit:
         count = count_of(self._draws)
         check_stored_values("The imputation", count, len(gaps), "Refit with fewer draws.")
         rng = self._rng(which, random_seed)
-        paths = self._process.impute(self._draws, which, rng) if len(gaps) else Paths(np.empty((count, 0)))
+        paths = Paths(np.empty((count, 0)))
+        if len(gaps):
+            paths = self._process.impute(self._draws, which, rng)
+            warn_of_misfit(self._process, self._draws)
         return checked_prediction(paths, gaps, observed, integer=self.model._integer and which == "series")
 
     def beside(self, methods: str | Sequence[str] | None = None) -> pd.DataFrame:

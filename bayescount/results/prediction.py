@@ -120,7 +120,13 @@ def forecast(
         future_z = future_values(future_z, data.timeline, horizon)
     times = data.timeline.future(horizon)
     paths = process.forecast(draws, data, horizon, future_z, rng)
+    warn_of_misfit(process, draws)
     return checked_prediction(paths, times, observed_series(data), integer=integer)
+
+
+def warn_of_misfit(process: Process, draws: Draws) -> None:
+    for doubt in process.misfit(draws):
+        warn(doubt, ForecastWarning)
 
 
 def checked_prediction(paths: Paths, times: pd.Index, observed: pd.Series, *, integer: bool) -> Prediction:

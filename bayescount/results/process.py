@@ -116,6 +116,10 @@ class Process(ABC):
         """Sentences that warn of a doubtful posterior, beyond poor R-hat and ESS."""
         return []
 
+    def misfit(self, draws: Draws) -> list[str]:
+        """Sentences that warn, with every forecast and imputation, that the model cannot describe these data."""
+        return []
+
     def labelled(self, values: Mapping[str, Any], leading: int = 0) -> dict[str, np.ndarray]:
         """Each element of each reported parameter under its label, such as ``ar[0, 1]``."""
         rows = {}

@@ -203,3 +203,27 @@ def test_the_longest_period_and_a_long_series():
 def test_bad_input_names_its_cause(call, message):
     with pytest.raises(bc.DataError, match=message):
         call()
+
+
+@pytest.mark.parametrize(
+    ("model", "dispersion", "harm"),
+    [
+        (bc.INAR(), 3, "too narrow"),
+        (bc.GeometricINAR(), 1e9, "too wide"),
+        (bc.SkellamINAR(), 1e9, "too wide"),
+    ],
+)
+def test_a_law_that_misses_the_spread_warns_with_each_prediction(model, dispersion, harm):
+    y = np.random.default_rng(0).negative_binomial(dispersion, dispersion / (dispersion + 42), 150) * 1.0
+    y[70] = np.nan
+    fit = quick_fit(model, y, 100)
+    for predict in (fit.impute, lambda: fit.forecast(1), lambda: model.estimate(y, "cml").forecast(1)):
+        with pytest.warns(bc.ForecastWarning, match=harm):
+            predict()
+
+
+@every_model
+@pytest.mark.filterwarnings("error::bayescount.ForecastWarning")
+def test_the_right_law_predicts_without_a_warning(name):
+    model, y = example(name)
+    assert len(quick_fit(model, y, 100).forecast(2).summary()) == 2

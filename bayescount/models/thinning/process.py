@@ -25,6 +25,7 @@ from bayescount.results.process import Draws, OneStep, Paths, Process, count_of,
 from bayescount.results.structure import Structure
 
 _ONE_STEP_DRAWS = 200
+_MISFIT_SERIES, _MISFIT_VALUES = 200, 4_000_000  # at most, simulated to judge the spread
 _BACKCAST_LAWS = 200  # parameter draws for which the stationary law is worked out
 
 
@@ -133,6 +134,31 @@ class ThinningProcess(Process):
             leading[group] = backcast(rng, rule, self.period, self.first, y[self.first], len(group))
         trailing = simulate(rng, rules, self.seasons, self.last, int(y[self.last]))
         return Paths(np.hstack([leading, draws.get("missing", leading[:, :0]), trailing]))
+
+    def misfit(self, draws: Draws) -> list[str]:
+        """These laws tie the spread to the mean, so a fit can converge and still miss the spread by far."""
+        seen = ~np.isnan(self.data.y)
+        level, spread = self.data.y[seen].mean(), self.data.y[seen].std()
+        if spread == 0:
+            return []
+        count = min(_MISFIT_SERIES, _MISFIT_VALUES // len(seen))
+        series = self.replicate(thinned(draws, count), np.random.default_rng(0))[:, seen]
+        ratios = np.sqrt(np.mean((series - level) ** 2, axis=1)) / spread
+        low, ratio, high = np.quantile(ratios, [0.01, 0.5, 0.99])
+        if ratio < 2 / 3 and high < 1:
+            harm, fix = (
+                "are too narrow",
+                "LatentSETAR or negative-binomial innovations; or, for signed values, TAR",
+            )
+        elif ratio > 2 and low > 1:
+            harm, fix = "are too wide or drift from the data", "INAR, which suits steadier counts, or TAR"
+        else:
+            return []
+        return [
+            f"Series simulated from this {self.model!r} stray {ratio:.2g} times as far from the mean of "
+            f"{self.data.name} as the data do, so its intervals {harm}, above all far from an observed value. "
+            f"Try {fix}."
+        ]
 
     def monitored(self, draws: Draws) -> dict[str, np.ndarray]:
         rows = self.scalars(draws)
