@@ -1,11 +1,12 @@
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 from scipy import special, stats
 from thinning.reference import BREAK, EXAMPLES, EXTRAS, INNOVATIONS, matrix, states, step
 
 import bayescount as bc
+from bayescount.laws.thinning.generating import log_coefficient
 from bayescount.laws.thinning.propagation import NEGLIGIBLE, advance
 from bayescount.laws.thinning.rule import simulate
 
@@ -81,6 +82,25 @@ def test_gaps_are_summed_out_exactly(name):
     exact = through[values.index(2), values.index(4)] * step(model, params, 4, 1, 5)
     found = model.loglik([np.nan, 2, np.nan, np.nan, 4, 1, np.nan], params)
     assert found == pytest.approx(np.log(exact), abs=1e-6)
+
+
+@settings(max_examples=100)
+@given(any_model(), st.integers(0, 300), st.integers(1, 6), st.sampled_from([1, 40]), shares)
+def test_the_generating_function_gives_the_carried_law(case, x, steps, scale, level):
+    model, params = case
+    assume(not isinstance(model, bc.SkellamINAR))
+    params = {name: value * scale if name[:2] in ("mu", "la") else value for name, value in params.items()}
+    rule = model._rules_at(params | {"tau": 3}).one(0, np.zeros(7, np.int64))
+    lowest, masses = advance(rule, 0, steps, x, np.ones(1), NEGLIGIBLE)
+    at = int(np.searchsorted(masses.cumsum(), level))
+    assert log_coefficient(rule, 0, steps, x, lowest + at) == pytest.approx(np.log(masses[at]), abs=1e-9)
+
+
+@pytest.mark.parametrize("last", [0, 35, 70])  # the first is too unlikely for the generating function
+def test_a_gap_between_large_counts_is_summed_out_exactly(last):
+    model, params = bc.INAR("poisson-geometric", 2), {"alpha": [0.8, 0.7], "lam": [9.0, 12.0], "rho": 0.6}
+    exact = sum(step(model, params, 50, x, 1) * step(model, params, x, last, 2) for x in range(150))
+    assert model.loglik([50, np.nan, last], params) == pytest.approx(np.log(exact), abs=1e-9)
 
 
 def test_an_outlier_after_a_gap_keeps_its_exact_probability():

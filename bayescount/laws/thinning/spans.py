@@ -5,10 +5,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from bayescount.laws.thinning.generating import log_coefficient
 from bayescount.laws.thinning.jit import compiled
 from bayescount.laws.thinning.propagation import NEGLIGIBLE, advance, log_joint
 from bayescount.laws.thinning.rule import ALWAYS, NEVER, Rule, cell_at, law_at
-from bayescount.laws.thinning.transition import BINOMIAL, Law, log_step, moment_coefficients, prepare
+from bayescount.laws.thinning.transition import BINOMIAL, SIGNED, Law, log_step, moment_coefficients, prepare
+
+_LARGE = 30  # from this count on, the generating function is the quicker way across a gap
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,8 +79,17 @@ def _log_steps(rule: Rule, y: np.ndarray, starts: np.ndarray, stops: np.ndarray)
     return result
 
 
+def _is_branching(rule: Rule) -> bool:
+    """Whether each individual has its own offspring, whatever the count: no sign and no threshold."""
+    return Law(*rule.laws[0, 0]).operator != SIGNED and np.array_equal(rule.laws[:, 0], rule.laws[:, 1])
+
+
 def _log_bridge(rule: Rule, start: int, stop: int, x: int, y: int) -> float:
     """ln P(X[stop] = y | X[start] = x), summed over the values between."""
+    if max(x, y) >= _LARGE and _is_branching(rule):
+        found = log_coefficient(rule, start, stop, x, y)
+        if not np.isnan(found):
+            return found
     for negligible in (NEGLIGIBLE, 1e-290):
         lowest, masses = advance(rule, start, stop - 1, x, np.ones(1), negligible)
         terms = log_joint(rule, stop, lowest, masses, y)

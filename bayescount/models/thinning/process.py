@@ -24,7 +24,7 @@ from bayescount.models.thinning.base import Params, ThinningModel
 from bayescount.results.process import Draws, OneStep, Paths, Process, count_of, thinned
 from bayescount.results.structure import Structure
 
-_ONE_STEP_DRAWS = 200
+_ONE_STEP_WORK = 4e6  # draws times distinct steps times the spread: wide laws are averaged over fewer draws
 _MISFIT_SERIES, _MISFIT_VALUES = 200, 4_000_000  # at most, simulated to judge the spread
 _BACKCAST_LAWS = 200  # parameter draws for which the stationary law is worked out
 
@@ -69,7 +69,8 @@ class ThinningProcess(Process):
         return np.fromiter(rows, np.dtype((float, len(self.scored))), count_of(draws))
 
     def one_step(self, draws: Draws, rng: np.random.Generator) -> OneStep:
-        draws = thinned(draws, _ONE_STEP_DRAWS)
+        work = len(self._distinct[0]) * (1 + np.nanstd(self.data.y))
+        draws = thinned(draws, int(np.clip(_ONE_STEP_WORK / work, 10, 200)))
         total = sum(self._measure(predictive_summaries, self.rules(draws)), np.zeros(4))
         mean, square, cdf, below = total.T / count_of(draws)
         return OneStep(mean, square - mean**2, np.minimum(cdf, 1), np.minimum(below, 1))
