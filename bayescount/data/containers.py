@@ -9,9 +9,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayescount.data import dates
+from bayescount.data import date_parts, dates
 from bayescount.data.cells import Column
 from bayescount.data.regular import check_length
+from bayescount.data.time_names import part_named
 from bayescount.data.timeline import Timeline
 from bayescount.data.wording import listed, quoted
 from bayescount.errors import DataError, DataWarning, warn
@@ -88,6 +89,11 @@ def _times(index: pd.Index, name: str) -> pd.Index:
         index = index.infer_objects()
     if isinstance(index, pd.DatetimeIndex | pd.PeriodIndex | pd.TimedeltaIndex | pd.RangeIndex):
         return index.copy()
+    if index.dtype.kind in "iuO" and index.nlevels == 1:
+        labels = Column(str(index.name or ""), [str(label) for label in index], range(len(index)), "position")
+        with suppress(DataError):  # a counter may look like dates that do not exist
+            if (times := date_parts.from_digits(labels)) is not None:
+                return times.rename(index.name or times.name)
     if index.dtype.kind in "iuf":
         whole = index.dtype.kind != "f" and not index.hasnans
         return pd.Index(index.to_numpy(dtype=np.int64) if whole else index.astype(float), name=index.name)
@@ -107,9 +113,9 @@ def _times(index: pd.Index, name: str) -> pd.Index:
                 f"The index of {name} is text such as {quoted(levels[0].cells[-1])}, which could be day "
                 "or month first. Convert it with pd.to_datetime(index, dayfirst=True), or dayfirst=False."
             ) from None
-    parts = {dates.part_named(level.name): level for level in levels}
+    parts = {part_named(level.name): level for level in levels}
     if "year" in parts and None not in parts and len(parts) == len(levels):
-        return dates.from_parts(parts)
+        return date_parts.from_parts(parts)
     with suppress(ValueError):
         if len(levels) == 1:
             return pd.Index([int(cell) for cell in levels[0].cells], name=index.name)

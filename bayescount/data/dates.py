@@ -1,9 +1,8 @@
 """Dates as people write them. A whole column is read one way, never cell by cell."""
 
-import calendar
 import datetime as dt
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -28,27 +27,19 @@ _MONTH_NAMES = (
     "november noviembre novembro novembre",
     "december diciembre dezembro decembre dezember dicembre",
 )
-_MONTHS = {
+MONTHS = {
     name[:length]: month
     for month, names in enumerate(_MONTH_NAMES, 1)
     for name in names.split()
     for length in range(3, len(name) + 1)
     if name[:length] != "jui"
 }
-_PART_NAMES = {
-    "year": "year yr yyyy ano anio annee jahr anno jaar isoyear epiyear mmwryear",
-    "quarter": "quarter qtr trimestre quartal",
-    "month": "month mon mo mm mes mois monat mese maand",
-    "week": "week wk semana semaine woche kw isoweek epiweek mmwrweek weeknumber",
-    "day": "day dd dia jour tag giorno dag doy dayofyear",
-    "hour": "hour hr hora heure stunde",
-    "period": "period periodo periode",
-}
 _FILLER = re.compile(
     r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\b\.?,?|(?<=\d)(?:st|nd|rd|th|er)\b|\b(?:of|de)\b"
 )
 _CLOCK = re.compile(
-    r"(?:^|(?<=\d)t|[ ,]+)(\d\d?):(\d\d)(?::(\d\d(?:[.,]\d+)?))? ?([ap]m)? ?(z|utc|gmt|[+-]\d\d(?::?\d\d)?)?$"
+    r"(?:^|(?<=\d)t|(?<=[a-z]\d{4}):|[ ,]+)(\d\d?):(\d\d)(?::(\d\d(?:[.,]\d+)?))?"
+    r" ?([ap]m)? ?(z|utc|gmt|[+-]\d\d(?::?\d\d)?)?$"
 )
 _YEAR_AND_PART = re.compile(r"(?P<year>\d{4})[-/ ]?(?P<mark>[wqm]) ?(?P<part>\d\d?)(?:-(?P<weekday>[1-7]))?")
 _PART_AND_YEAR = re.compile(r"(?P<mark>w|q|week) ?(?P<part>\d\d?)[-/ ,]+(?P<year>\d{4})")
@@ -69,11 +60,6 @@ class _Written(NamedTuple):
     open_order: bool = False
 
 
-def part_named(name: str) -> str | None:
-    """Which part of a date a column's name stands for."""
-    return next((part for part, names in _PART_NAMES.items() if plain(name) in names.split()), None)
-
-
 def _split_date(text: str) -> _Written | None:
     if found := _YEAR_AND_PART.fullmatch(text) or _PART_AND_YEAR.fullmatch(text):
         year, part = int(found["year"]), int(found["part"])
@@ -85,7 +71,7 @@ def _split_date(text: str) -> _Written | None:
     digits = [token for token in tokens if token.isdigit()]
     numbers, sizes = [int(token) for token in digits], "".join("y" if len(t) > 2 else "n" for t in digits)
     if len(tokens) == len(digits) + 1 and sizes in ("y", "n", "ny", "nn", "yn"):
-        month = _MONTHS.get(plain(next(token for token in tokens if not token.isdigit())))
+        month = MONTHS.get(plain(next(token for token in tokens if not token.isdigit())))
         day_of_month, year = [1, *numbers][-2:] if sizes != "yn" else numbers[::-1]
         return None if month is None else _Written(year, month, day_of_month)
     if len(tokens) != len(digits) or max(map(len, digits), default=0) > 5:
@@ -128,7 +114,7 @@ def holds_dates(cells: Sequence[str]) -> bool:
     return sum(map(is_date, filled)) > len(filled) / 2
 
 
-def _full_year(year: int) -> int:
+def full_year(year: int) -> int:
     if year >= 100:
         return year
     return year + (2000 if 2000 + year <= dt.date.today().year + 5 else 1900)
@@ -141,7 +127,7 @@ def _reading(dates: Sequence[_Written], dayfirst: bool) -> list[dt.datetime]:
         if open_order and not dayfirst:
             month, day = day, month
         try:
-            read.append(dt.datetime(_full_year(year), month, day))
+            read.append(dt.datetime(full_year(year), month, day))
         except ValueError:
             break
     return read
@@ -179,7 +165,7 @@ def _settled(column: Column, dates: Sequence[_Written], dayfirst: bool | None) -
     )
 
 
-def _index(times: Any) -> pd.DatetimeIndex:
+def date_index(times: Any) -> pd.DatetimeIndex:
     return pd.DatetimeIndex(np.array(times, dtype="datetime64[us]"), name="date")
 
 
@@ -201,7 +187,7 @@ def parse_dates(column: Column, dayfirst: bool | None = None) -> pd.Index:
     days = _settled(column, dates, dayfirst)
     if short := [at for at, date in enumerate(dates) if date.year < 100]:
         warn(f"{column.where(short[0])}. Its two-digit year is read as {days[short[0]].year}.", DataWarning)
-    index = _index(days) + pd.TimedeltaIndex(times).as_unit("us")
+    index = date_index(days) + pd.TimedeltaIndex(times).as_unit("us")
     if len(set(zones)) > 1 and len(set(times)) == 1 or not any(zones):  # daily, across a clock change
         return index.rename("date")
     offsets = [_offset(zone) for zone in zones]
@@ -209,80 +195,3 @@ def parse_dates(column: Column, dayfirst: bool | None = None) -> pd.Index:
         raise column.error(offsets.index(largest), f"whose time zone does not exist. {_WRITE_ISO}")
     universal = (index - pd.TimedeltaIndex(offsets).as_unit("us")).tz_localize("UTC").rename("date")
     return universal.tz_convert(dt.timezone(offsets[0])) if len(set(offsets)) == 1 else universal
-
-
-def _whole_numbers(column: Column, part: str) -> list[int]:
-    numbers: list[int] = []
-    for at, cell in enumerate(map(cleaned, column.cells)):
-        if part == "month" and plain(cell) in _MONTHS:
-            numbers.append(_MONTHS[plain(cell)])
-        elif found := re.fullmatch(r"(?:[qwmp]|week|kw)? ?(\d{1,4})(?:[.,]0*)?", cell):
-            numbers.append(int(found[1]))
-        elif re.fullmatch(r"\d\.?\d*e\+?0?[0-3]", cell) and float(cell).is_integer():
-            numbers.append(int(float(cell)))
-        elif part == "year" and numbers and not cell:  # written once, above its months
-            numbers.append(numbers[-1])
-        else:
-            raise column.error(
-                at, f"which is not a {part}. Correct it, or pass {option('time_column', 'none')}."
-            )
-    return numbers
-
-
-def _epidemiological_week(year: int, week: int) -> dt.date:
-    """The Sunday that starts an MMWR week. Week 1 is the one that holds 4 January."""
-    fourth = dt.date(year, 1, 4)
-    sunday = fourth + dt.timedelta(days=7 * (week - 1) - fourth.isoweekday() % 7)
-    if (sunday + dt.timedelta(days=3)).year != year:
-        raise ValueError
-    return sunday
-
-
-def _day_of_year(year: int, day: int, hour: int = 0) -> dt.datetime:
-    if not 1 <= day <= 365 + calendar.isleap(year):
-        raise ValueError
-    return dt.datetime(year, 1, 1) + dt.timedelta(days=day - 1, hours=hour)
-
-
-def _day_of_month(year: int, month: int, day: int = 1, hour: int = 0) -> dt.datetime:
-    return dt.datetime(year, month, day) + dt.timedelta(hours=hour)
-
-
-_CALENDARS: dict[tuple[str, ...], tuple[Callable[..., dt.date], ...]] = {
-    ("month", "day", "hour"): (_day_of_month,),
-    ("month", "day"): (_day_of_month,),
-    ("week",): (lambda year, week: dt.date.fromisocalendar(year, week, 1), _epidemiological_week),
-    ("month",): (_day_of_month,),
-    ("day", "hour"): (_day_of_year,),
-    ("day",): (_day_of_year,),
-    ("quarter",): (lambda year, quarter: dt.date(year, 3 * quarter - 2, 1),),
-}
-
-
-def from_parts(parts: Mapping[Any, Column]) -> pd.Index:
-    """The times in a year column and, if there are any, columns of months, weeks, days and the like."""
-    years = _whole_numbers(parts["year"], "year")
-    names = next((names for names in _CALENDARS if set(names) <= set(parts)), None)
-    if names is None and "period" in parts:
-        periods = _whole_numbers(parts["period"], "period")
-        names = next(
-            (unit for unit, count in ((("quarter",), 4), (("month",), 12)) if max(periods) == count), None
-        )
-        if names is None:  # decimal years, as in R
-            return pd.Index(np.array(years) + (np.array(periods) - 1) / max(*periods, 1), name="year")
-        parts = {names[0]: parts["period"]}
-    if names is None:
-        return pd.Index(years, name="year")
-    values = list(zip(map(_full_year, years), *(_whole_numbers(parts[n], n) for n in names), strict=True))
-    reached = 0
-    for make in _CALENDARS[names]:
-        made: list[dt.date] = []
-        try:
-            made.extend(make(*value) for value in values)
-            return _index(made)
-        except (ValueError, OverflowError):
-            reached = max(reached, len(made))
-    raise parts[names[-1]].error(
-        reached,
-        f"but {years[reached]} has no such date. Correct it, or pass {option('time_column', 'none')}.",
-    )

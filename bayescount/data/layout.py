@@ -5,9 +5,10 @@ from dataclasses import dataclass
 from itertools import chain
 
 from bayescount.data.cells import MISSING, SAMPLE_ROWS, Column, Row, cleaned, plain
-from bayescount.data.dates import is_date, part_named
+from bayescount.data.dates import is_date
 from bayescount.data.numerals import is_number
 from bayescount.data.regular import check_length
+from bayescount.data.time_names import hints_at_time, names_counter, part_named
 from bayescount.data.wording import listed, option, quoted
 from bayescount.errors import DataError, DataWarning, warn
 from bayescount.limits import MAX_LENGTH
@@ -98,6 +99,23 @@ def _header_among(rows: Sequence[Row], wanted: Sequence[str]) -> tuple[int | Non
     )
 
 
+def _has_row_names(names: Sequence[str], rows: Sequence[Row], separator: str | None) -> bool:
+    """R's write.table gives the first column, of row names, no cell in the header."""
+    if separator in (",", None) or any(len(row.cells) != len(names) + 1 for row in rows):
+        return False
+    if separator in (" ", "\t") and all(row.cells[-1] for row in rows):
+        return True
+    firsts = {row.cells[0] for row in rows}
+    numbered = len(firsts) == len(rows) and all(map(str.isdecimal, firsts))
+    timed = hints_at_time(names[0]) or names_counter(names[0])
+    return numbered and any(_is_datum(row.cells[-1]) for row in rows) and not (timed and "1" not in firsts)
+
+
+def _is_total(row: Row, times: Sequence[int]) -> bool:
+    labels = [next(filter(None, row.cells), ""), *map(row.cell, times)]
+    return any(plain(form) in _TOTALS for label in labels for form in (label, *label.split()[:1]))
+
+
 @dataclass
 class Table:
     """The names of a table's columns and its first rows. `columns` reads on to the end, once."""
@@ -106,6 +124,7 @@ class Table:
     has_header: bool
     sample: list[Row]
     _rest: Iterator[Row]
+    _spaced: bool  # spaces part the cells, so an empty one leaves no trace
 
     @classmethod
     def find(cls, rows: Iterator[Row], wanted: Sequence[str], separator: str | None) -> "Table":
@@ -134,13 +153,14 @@ class Table:
         above = filled[start].number - 1 if header is None else filled[header].number
         sample = [row for row in head if row.number > above]
         if header is None:
-            return cls([str(at + 1) for at in range(max(row.width for row in sample))], False, sample, rows)
+            numbers = [str(at + 1) for at in range(max(row.width for row in sample))]
+            return cls(numbers, False, sample, rows, separator == " ")
         names = filled[header].cells
-        if separator in (" ", "\t") and all(len(row.cells) == len(names) + 1 for row in filled[start:]):
-            names = ["", *names] if all(row.cells[-1] for row in filled[start:]) else names  # R's row names
+        if _has_row_names(names, filled[start:], separator):
+            names = ["", *names]
         if separator != ",":  # there, a surplus cell may be half of a number
             names = names + [""] * (max(row.width for row in sample) - len(names)) * (separator != " ")
-        return cls(names, True, sample, rows)
+        return cls(names, True, sample, rows, separator == " ")
 
     def cells(self, at: int) -> list[str]:
         """The first filled cells of a column."""
@@ -152,19 +172,25 @@ class Table:
 
     def columns(self, times: Sequence[int], values: Sequence[int], keep_empty: bool) -> dict[int, Column]:
         """The chosen columns, whole. Of each row only those cells are kept, however wide the file is."""
-        chosen, kept, totals, comments = [*times, *values], [], set(), set()
+        kept: list[Row] = []
+        chosen, totals, comments = [*times, *values], set(), set()
         for row in chain(self.sample, self._rest):
-            if _is_comment(row):
+            too_narrow = set(row.cell(0)) == {"#"} and len(row.cell(0)) > 2  # how a spreadsheet shows it
+            if _is_comment(row) and not (too_narrow and (kept or row.width > 1)):
                 comments.add(row.number)
                 continue
             if not (any(row.cells) or (row.cells == [""] and not times)):  # pandas writes a lone gap as ""
                 continue
             if row.width > len(self.names):
                 self._check_surplus(row)
-            if plain(row.cell(0)) in _TOTALS or any(plain(row.cell(at)) in _TOTALS for at in times):
+            if self._spaced and row.width < len(self.names) and row.width - 1 not in times:
+                self._check_shortfall(row)
+            if _is_total(row, times):
                 totals.add(row.number)
             kept.append(Row(row.number, [row.cell(at) for at in chosen]))
             check_length(len(kept) - SAMPLE_ROWS, "The file")
+        if len(totals) > max(len(kept) / 2, 2):  # a category called Total
+            totals.clear()
         kept = _trimmed(kept, len(times), totals)
         if not kept:
             raise DataError(_NO_DATA)
@@ -176,6 +202,14 @@ class Table:
             at: Column(self.names[at] or str(at + 1), [row.cell(place) for row in kept], numbers)
             for place, at in enumerate(chosen)
         }
+
+    def _check_shortfall(self, row: Row) -> None:
+        usual = sum(is_number(other.cell(row.width)) for other in self.sample) > len(self.sample) / 2
+        if usual and is_number(row.cell(row.width - 1)) and not _is_total(row, []):
+            raise DataError(
+                f"Row {row.number} has {row.width} of the table's {len(self.names)} cells, and only spaces part "
+                "them, so it is unclear which is empty. Write NA there, or save the file with commas."
+            )
 
     def _check_surplus(self, row: Row) -> None:
         if any(map(_is_datum, row.cells[len(self.names) :])) and not _is_word(row.cell(0)):

@@ -128,7 +128,8 @@ def _warn_of_sentinels(column: Column, values: np.ndarray) -> None:
     suspect = np.isin(values, _SENTINELS)
     others = values[~suspect & ~np.isnan(values)]
     if suspect.any() and others.size:
-        suspect &= np.abs(values - np.median(others)) > 2 * np.ptp(others)
+        outlying = np.abs(values - np.median(others)) > 2 * np.ptp(others)
+        suspect &= outlying | ((values < 0) & (others.min() >= 0))
     if suspect.any():
         at = int(suspect.argmax())
         warn(

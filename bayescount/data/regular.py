@@ -40,6 +40,14 @@ def refuse_repeats(index: pd.Index, name: str) -> None:
         )
 
 
+def shuffled_row_numbers(index: pd.Index) -> bool:
+    """What `frame.sort_values("date")` or `[::-1]` leaves behind. Sorting by it would undo that."""
+    if index.dtype.kind != "i" or index.name is not None or index.is_monotonic_increasing:
+        return False
+    may_be_years = index.min() >= 1000 and index.max() < 2200
+    return index.is_unique and not may_be_years and index.max() < 10**7
+
+
 def regular(frame: pd.DataFrame, name: str, skipped: str | None = None) -> pd.DataFrame:
     """`frame` sorted by time, with a row of NaN for each skipped time.
 

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from bayescount.data.containers import unwrap
-from bayescount.data.regular import refuse_repeats, regular
+from bayescount.data.regular import refuse_repeats, regular, shuffled_row_numbers
 from bayescount.data.timeline import Timeline
 from bayescount.data.wording import counted, listed, written
 from bayescount.errors import DataError, DataWarning, warn
@@ -42,7 +42,7 @@ def as_data(y: Any, threshold_series: Any = None) -> Data:
                     "same length, with NaN for missing values, or pass two Series to match them by index."
                 )
             frame = frame.assign(z=z.to_numpy()).set_axis(series.index if indexed else z.index)
-    if _shuffled_row_numbers(frame.index):
+    if shuffled_row_numbers(frame.index):
         if z is not None and "z" not in frame:
             frame["z"] = _aligned(z, frame.index, series.name)
         warn(
@@ -84,13 +84,6 @@ def _observed(column: pd.Series, name: str) -> np.ndarray:
     if column.isna().all():
         raise DataError(f"All {len(column):,} values of {name} are missing, so there is nothing to fit.")
     return np.array(column, dtype=float)
-
-
-def _shuffled_row_numbers(index: pd.Index) -> bool:
-    """What `frame.sort_values("date")` or `[::-1]` leaves behind. Sorting by it would undo that."""
-    if index.dtype.kind != "i" or index.name is not None or index.is_monotonic_increasing:
-        return False
-    return index.is_unique and index.min() < 1000  # larger numbers may be years
 
 
 def _kind(index: pd.Index) -> str:

@@ -46,6 +46,7 @@ def encoding_of(content: bytes, names: Sequence[str], given: str | None) -> str:
     if given is not None:
         try:
             content.decode(given)
+            content[:64].decode(given, "replace")  # as the rows are read, which not every codec allows
         except (LookupError, ValueError, TypeError) as error:
             raise DataError(f"Cannot read the file as {given!r}: {error}. Give another encoding.") from None
         return given
@@ -105,8 +106,11 @@ def _one_column(lines: Sequence[str], separator: str, names: Sequence[str], mark
     if sum(whole) < 0.6 * len(texts) or any(map(is_date, texts[-3:])):
         return False
     above = texts[whole.index(True) - 1] if not whole[0] else None
-    if above is not None and (separator not in above or plain(above) in map(plain, names)):
-        return True
+    if above is not None:
+        # A name may hold the separator; but ",cases" heads an unnamed index and a column.
+        one_name = plain(above) in map(plain, names) and bool(plain(above.split(separator)[0]))
+        if separator not in above or one_name:
+            return True
     firsts = [text.split(separator)[0] for text in texts if separator in text]
     counts_up = all(map(str.isdecimal, firsts)) and sorted(set(firsts), key=int) == firsts
     ragged = any(separator not in text for text, number in zip(texts, whole, strict=True) if number)
