@@ -43,7 +43,9 @@ def test_an_interrupt_while_unpacking_a_generator_stops_a_simulation(monkeypatch
 def test_an_interrupt_while_unpacking_a_generator_stops_a_fit(monkeypatch, ctrl_c):
     interrupt_within_cast(monkeypatch, call=3000)
     with pytest.raises(KeyboardInterrupt):
-        bc.INAR().fit(np.random.default_rng(0).poisson(4, 100), draws=5000, cores=1, progressbar=False)
+        bc.INAR().fit(
+            np.random.default_rng(0).poisson(4, 100), draws=5000, cores=1, random_seed=0, progressbar=False
+        )
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="calls the C library's raise")

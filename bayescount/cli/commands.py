@@ -11,7 +11,7 @@ import pandas as pd
 
 import bayescount as bc
 from bayescount.cli.console import say
-from bayescount.cli.destination import Destination, destination
+from bayescount.cli.destination import Destination, destination, names_a_file
 from bayescount.cli.model_flags import assignments, models_from, one_model
 from bayescount.cli.parser import READER_OPTIONS
 from bayescount.cli.result import Result
@@ -190,7 +190,12 @@ def estimate(options: Namespace) -> Result:
     if forecasts:
         _check_forecast(options, y, z)
     result = Result()
-    with destination(options, ["summary.csv", "forecast.csv"]) as out:
+    if options.out is not None and (as_path(options.out) / "fit.nc").exists():
+        raise DataError(
+            f"{options.out} holds a fit's results, which these would mix with. Give another --out."
+        )
+    one_file = not forecasts and names_a_file(options)
+    with destination(options, ["summary.csv"] if one_file else ["summary.csv", "forecast.csv"]) as out:
         found = model._estimate(model._bind(as_data(y, z)), options.method, **assignments(options.option))
         names = [
             "method",

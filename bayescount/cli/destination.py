@@ -31,6 +31,10 @@ class Destination:
         self.written.append(str(self.paths[name]))
 
 
+def names_a_file(options: Namespace) -> bool:
+    return options.out is not None and as_path(options.out).suffix.lower() == ".csv"
+
+
 @contextmanager
 def destination(options: Namespace, names: Sequence[str]) -> Iterator[Destination]:
     """Check every file before the work starts. A folder made for a run that then fails is removed."""
@@ -38,7 +42,9 @@ def destination(options: Namespace, names: Sequence[str]) -> Iterator[Destinatio
         yield Destination({}, False)
         return
     out = as_path(options.out)
-    one_file = len(names) == 1 and out.suffix.lower() == ".csv"
+    one_file = names_a_file(options)
+    if one_file and len(names) > 1:
+        raise DataError(f"This writes {', '.join(names)}, so --out must be a folder, not {out.name}.")
     folder = out.parent if one_file else out
     made: list[Path] = []
     try:

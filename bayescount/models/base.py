@@ -113,7 +113,7 @@ class Model(ABC):
         """A classical estimate, by one of `methods`."""
         return self._estimate(self._bind(as_data(y, threshold_series)), method, **options)
 
-    def _estimate(self, process: Process, method: str | None, **options: Any) -> Estimate:
+    def _estimate(self, process: Process, method: str | None, /, **options: Any) -> Estimate:
         method = self.methods[0] if method is None else one_of("method", str(method).lower(), self.methods)
         return self._estimate_type(self, process, method, process.estimate(method, **options))
 

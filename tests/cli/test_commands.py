@@ -109,6 +109,16 @@ def test_estimate_from_standard_input_is_least_squares(run, monkeypatch):
     assert [row["time"] for row in found["forecast"]] == [200, 201]
 
 
+def test_estimate_writes_one_named_file_and_keeps_out_of_a_fits_folder(run, tmp_path):
+    line = "estimate data.csv --column cases --model inar --overwrite --out"
+    assert run(line, "table.csv").code == 0 and len(pd.read_csv("table.csv")) == 2
+    (tmp_path / "out").mkdir()
+    for name in FILES:
+        (tmp_path / "out" / name).write_text("a fit's")
+    assert "holds a fit's results" in run(line, "out").err
+    assert all((tmp_path / "out" / name).read_text() == "a fit's" for name in FILES)
+
+
 def test_infinities_are_strict_json(run):
     done = run("estimate data.csv --column cases --model threshold-inar --period 2 --thresholds 3,inf --json")
     assert strict(done.out)["arguments"]["thresholds"] == [3, "inf"]
@@ -203,7 +213,9 @@ INAR = "fit data.csv --column cases --model inar"
         (f"{INAR} --seed -1", 1, "random_seed"),
         (f"{INAR} --draws 1000000000", 1, "fewer draws"),
         (f"{INAR} --future-threshold 1", 1, "needs a --threshold-column"),
-        (f"{INAR} --out data.csv", 1, "it is a file"),
+        (f"{INAR} --out all.csv", 1, "must be a folder"),
+        (f"{INAR} --encoding idna", 1, "another encoding"),
+        ("estimate data.csv --column cases --model inar --option method=1", 1, "no option 'method'"),
         (f"{INAR} --out data.csv/out", 1, "Cannot use"),
         ("estimate data.csv --column cases", 1, "one --model"),
         ("estimate data.csv --column cases --model inar --method ols", 1, "'cls'"),

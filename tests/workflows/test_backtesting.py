@@ -26,7 +26,7 @@ def test_classical_scores_are_those_of_the_exact_transition_law(counts):
 
 
 def test_the_baselines_are_what_their_names_say(counts):
-    test = bc.backtest(bc.INAR(), counts, start=100, horizon=2, method="cls")
+    test = bc.backtest(bc.INAR(), counts, start=100, horizon=2, method="cls", random_seed=0)
     mae = test.scores()["mae"]
     assert mae["naive", 2] == pytest.approx(counts.diff(2)[101:].abs().mean())
     assert mae["seasonal_naive", 1] == pytest.approx(counts.diff(12)[100:].abs().mean())

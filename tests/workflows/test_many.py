@@ -1,3 +1,4 @@
+import itertools
 import time
 
 import numpy as np
@@ -87,18 +88,36 @@ def test_a_dask_cluster_that_loses_a_worker_gives_the_same_fits(quick, tmp_path,
     cluster = distributed.LocalCluster(
         n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None, local_directory=tmp_path
     )
-    save, unfinished = bc.Fit.save, []
+    save, unfinished, stopped = bc.Fit.save, [], tmp_path / "stopped"
+
+    def wait_for(condition):
+        deadline = time.monotonic() + 300
+        while not condition():
+            assert time.monotonic() < deadline
+            time.sleep(0.05)
+
+    def hold_all_but_the_first_fit():  # so that a worker is sure to be stopped with work in hand
+        fit, calls = bc.INAR._fit, itertools.count()
+
+        def held(*args, **kwargs):
+            if next(calls):
+                wait_for(stopped.exists)
+            return fit(*args, **kwargs)
+
+        bc.INAR._fit = held
+
     with cluster, distributed.Client(cluster) as client:
+        client.run(hold_all_but_the_first_fit)
 
         def save_then_stop_a_busy_worker(fit, *args, **kwargs):
             save(fit, *args, **kwargs)
-            if not unfinished:
+            if not stopped.exists():
                 address, keys = max(client.processing().items(), key=lambda item: len(item[1]))
                 unfinished.extend(keys)
                 name = client.scheduler_info()["workers"][address]["name"]
                 cluster.sync(cluster.workers[name].close)
-                while len(client.nthreads()) > 1:
-                    time.sleep(0.05)
+                wait_for(lambda: len(client.nthreads()) == 1)
+                stopped.touch()
 
         monkeypatch.setattr(bc.Fit, "save", save_then_stop_a_busy_worker)
         remote = bc.fit_many(bc.INAR(), series, out=tmp_path / "fits", executor=client, **quick)

@@ -88,7 +88,7 @@ class LatentProcess(Process):
     def width(self) -> int:
         return super().width() + (self.lead + len(self.data.y)) * self.parameters.components
 
-    def estimate(self, method: str, **options: Any) -> PointEstimate:
+    def estimate(self, method: str, /, **options: Any) -> PointEstimate:
         from bayescount.estimators.latent.ml import maximum_likelihood
         from bayescount.estimators.latent.qml import quasi_maximum_likelihood
 

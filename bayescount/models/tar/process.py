@@ -67,7 +67,7 @@ class TarProcess(Process):
 
         return build(self.problem, {dim: labels for dim, labels in self.coords.items() if len(labels)})
 
-    def estimate(self, method: str, **options: Any) -> PointEstimate:
+    def estimate(self, method: str, /, **options: Any) -> PointEstimate:
         if options:
             raise DataError(
                 f"A TAR's estimators take no options; got {sorted(options)}. Set them on the model."

@@ -75,7 +75,7 @@ class ThinningProcess(Process):
         mean, square, cdf, below = total.T / count_of(draws)
         return OneStep(mean, square - mean**2, np.minimum(cdf, 1), np.minimum(below, 1))
 
-    def estimate(self, method: str, **options: Any) -> PointEstimate:
+    def estimate(self, method: str, /, **options: Any) -> PointEstimate:
         found = self._search(method, options)
         if options:
             raise DataError(
