@@ -29,7 +29,7 @@ if TYPE_CHECKING:
 
 FORMAT = 1  # raise it when an older release would misread a new file
 _LIBRARIES = ("pymc", "pytensor", "arviz", "numba", "numpy", "scipy", "pandas", "xarray")
-_MAX_LOG_LIKELIHOOD = 10_000_000  # values: 80 MB
+_MAX_LOG_LIKELIHOOD = 4_000_000  # values: 32 MB
 _HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
 _POSITIONS = "_position"
 

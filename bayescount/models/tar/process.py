@@ -21,6 +21,7 @@ from bayescount.models.tar.prior import prior_draws
 from bayescount.models.tar.setup import make_problem
 from bayescount.results.process import Draws, OneStep, Paths, Process, count_of, thinned
 from bayescount.results.structure import Structure
+from bayescount.samplers.tar.predictive import after_gaps
 
 if TYPE_CHECKING:
     from bayescount.models.tar.model import TAR
@@ -117,9 +118,11 @@ class TarProcess(Process):
     def log_likelihood(self, draws: Draws, rng: np.random.Generator) -> np.ndarray:
         result, done = np.empty((count_of(draws), len(self.scored))), 0
         for batch, x, z in self._batches(draws):
-            result[done : done + len(x)] = simulation.log_densities(
-                self.problem.law, batch, x, z, self.scored
-            )
+            rows = result[done : done + len(x)]
+            rows[:] = simulation.log_densities(self.problem.law, batch, x, z, self.scored)
+            near = after_gaps(self.problem, batch, x, z, rng)
+            jacobian = x[:, near.times] if self.problem.law.logarithmic else 0.0
+            rows[:, np.searchsorted(self.scored, near.times)] = near.log_density - jacobian
             done += len(x)
         return result
 
@@ -127,8 +130,11 @@ class TarProcess(Process):
         law, observed = self.problem.law, self.data.y[self.scored]
         sums = np.zeros((3, len(self.scored)))
         for batch, x, z in self._batches(draws):
-            mean, sigma, e = simulation.standardized(law, batch, x, z, self.scored)
-            variance = sigma**2
+            mean, sigma, _ = simulation.standardized(law, batch, x, z, self.scored)
+            near = after_gaps(self.problem, batch, x, z, rng)
+            columns = np.searchsorted(self.scored, near.times)
+            mean[:, columns], sigma[:, columns] = near.mean, near.sigma
+            e, variance = (x[:, self.scored] - mean) / sigma, sigma**2
             if law.logarithmic:
                 mean = np.exp(mean + variance / 2)
                 variance = np.expm1(variance) * mean**2

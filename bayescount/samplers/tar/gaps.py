@@ -5,7 +5,7 @@ whose ends the particles rarely meet, and `carry` lets them follow a change of s
 """
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numba import njit
@@ -13,7 +13,7 @@ from numba import njit
 from bayescount.laws.tar.noise import draw_precisions
 from bayescount.laws.tar.problem import Problem
 from bayescount.laws.tar.regression import lagged
-from bayescount.laws.tar.threshold_process import Transition
+from bayescount.laws.tar.threshold_process import ThresholdProcess, Transition
 from bayescount.samplers.tar.bridge import bridge_stretches
 from bayescount.samplers.tar.conditional import residuals
 from bayescount.samplers.tar.dynamics import Dynamics, draw_x, in_range, regime_and_mean, x_log_density
@@ -86,17 +86,28 @@ def _groups(positions: np.ndarray, apart: int) -> np.ndarray:
     return np.array([(group[0], group[-1] + 1) for group in groups if len(group)], np.int64).reshape(-1, 2)
 
 
+class Gaps(NamedTuple):
+    missing: np.ndarray  # a row for x and one for z, if there is one; trailing values of x do not count
+    process: ThresholdProcess | None  # None if z has no gap
+    memory: int  # how long a value bears on later ones
+    stretches: np.ndarray  # rows: the first gap, the end of what the gaps bear on, the number of gaps in z
+
+    @classmethod
+    def of(cls, problem: Problem) -> "Gaps":
+        missing = np.isnan([problem.x] if problem.z is None else [problem.x, problem.z])
+        missing[0, problem.stop :] = False
+        process = problem.z_process if len(problem.z_gaps) else None
+        memory = int(max(problem.start, 1 if process is None else process.order))
+        spans = _groups(np.union1d(problem.inner_gaps, problem.z_gaps), memory)
+        z_gaps = np.diff(np.searchsorted(problem.z_gaps, spans), axis=1)
+        stops = np.minimum(spans[:, 1] + memory, len(problem.x))
+        return cls(missing, process, memory, np.column_stack([spans[:, 0], stops, z_gaps]))
+
+
 class GapSampler:
     def __init__(self, problem: Problem) -> None:
         self._problem = problem
-        self._missing = np.isnan([problem.x] if problem.z is None else [problem.x, problem.z])
-        self._missing[0, problem.stop :] = False
-        self._process = problem.z_process if len(problem.z_gaps) else None
-        self._memory = int(max(problem.start, 1 if self._process is None else self._process.order))
-        spans = _groups(np.union1d(problem.inner_gaps, problem.z_gaps), self._memory)
-        has_z_gap = np.diff(np.searchsorted(problem.z_gaps, spans), axis=1)
-        stops = np.minimum(spans[:, 1] + self._memory, len(problem.x))
-        self._stretches = np.column_stack([spans[:, 0], stops, has_z_gap])
+        self._missing, self._process, self._memory, self._stretches = Gaps.of(problem)
         self._runs = _groups(problem.inner_gaps, 1)
         spans = _groups(problem.inner_gaps, self._memory)
         spans = spans[

@@ -62,7 +62,7 @@ def filter_stretches(
                         if has_z_gap:
                             ancestry[i] += z_log_density(process, z, i, memory + k, t + k)
                 parents[t - first, 0] = choose(ancestry, rng.random())
-                _resample(weights, parents[t - first], rng)
+                resample(weights, parents[t - first], rng)
             for i in range(_PARTICLES):
                 for row in range(count):
                     for k in range(memory):
@@ -91,7 +91,7 @@ def filter_stretches(
 
 
 @njit(cache=True)
-def _resample(log_weights: np.ndarray, parents: np.ndarray, rng: np.random.Generator) -> None:
+def resample(log_weights: np.ndarray, parents: np.ndarray, rng: np.random.Generator) -> None:
     """Multinomial parents for all but the reference; the weights start afresh."""
     top, total = -np.inf, 0.0
     for value in log_weights:
