@@ -16,7 +16,7 @@ _PIT_FAULTS = {
 }
 
 
-def _remedies(fit: "Fit", period: int) -> dict[str, list[str]]:
+def _remedies(fit: "Fit", period: int, skewed: bool) -> dict[str, list[str]]:
     """By kind of fault. Nothing that the model already has is suggested."""
     model = fit.model
     name = type(model).__name__
@@ -24,7 +24,7 @@ def _remedies(fit: "Fit", period: int) -> dict[str, list[str]]:
         noises = ["t", "gamma", *(["lognormal"] if (fit.series.dropna() > 0).all() else [])]
         others = [f"noise={noise!r}" for noise in noises if noise != getattr(model, "noise", None)]
         return {
-            "shape": others,
+            "shape": [other for other in others if not (skewed and other == "noise='t'")] or others,
             "memory": ["a larger max_order", "another delay"],
             "season": ["removing the seasonal means first", f"max_order={period}"][: 1 + (period <= 24)],
             "variance": ["more regimes", "a threshold series that tracks the variance", *others[2:]],
@@ -89,7 +89,8 @@ def _symptom(fit: "Fit", check: str, test: Test) -> tuple[str, str]:
 
 def advise(fit: "Fit", failed: Mapping[str, Test]) -> list[str]:
     """One short paragraph for each kind of fault, the strongest evidence first."""
-    remedies = _remedies(fit, int(failed["season"].detail) if "season" in failed else 1)
+    period = int(failed["season"].detail) if "season" in failed else 1
+    remedies = _remedies(fit, period, "pit" in failed and failed["pit"].detail == "skewed")
     clauses: dict[str, list[str]] = {}
     for check, test in sorted(failed.items(), key=lambda item: item[1].p_value):
         fault, clause = _symptom(fit, check, test)

@@ -56,15 +56,15 @@ class Checks(Displayed):
             index=pd.Index(list(tests), name="check"),
             columns=["test", "statistic", "p_value", "passed"],
         )
-        self.passed = not failed and not fit.warnings
+        faults = advise(fit, failed) or fit._process.misfit(fit._draws)
+        self.passed = not faults and not fit.warnings
         if not tests:
-            verdict = [f"The residual checks need {_MIN_RESIDUALS} scored values, so none was run."]
+            verdict = [f"The residual checks need {_MIN_RESIDUALS} scored values, so none was run.", *faults]
         else:
-            verdict = advise(fit, failed) or [
-                f"The model passes all {len(tests)} residual and predictive checks."
-            ]
+            verdict = faults or [f"The model passes all {len(tests)} residual and predictive checks."]
         self.advice = (*fit.warnings, *verdict)
         self._fit = fit
+        self._faults = faults
         self._tests = tests
 
     def summary(self) -> pd.DataFrame:

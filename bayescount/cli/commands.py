@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 import bayescount as bc
+from bayescount.checks.suite import checks_of
 from bayescount.cli.console import say
 from bayescount.cli.destination import Destination, destination, names_a_file
 from bayescount.cli.model_flags import assignments, models_from, one_model
@@ -118,7 +119,14 @@ def _present(
         out.table("imputed_threshold.csv", gaps)
         result.add(imputed_threshold=gaps)
     _add_forecast(result, fit, options, out, None)
-    result.add(converged=not fit.warnings)
+    _note(options, "Checking the fit ...")
+    checks = checks_of(fit)
+    verdict = checks.advice[len(fit.warnings) :]
+    result.add(
+        "\n".join(["Checks", *verdict]),
+        converged=not fit.warnings,
+        checks={"passed": checks.passed, "advice": verdict, "table": checks.table},
+    )
     if out.paths:
         _note(options, "Writing the report ...")
         fit.report(
@@ -160,10 +168,7 @@ def demo(options: Namespace) -> Result:
     y = truth.mask(years.isin(hidden))
     _check_forecast(options, y, None)
     result = Result()
-    result.add(
-        f"Yearly sunspot numbers, {years[0]} to {years[-1]}, with {len(hidden)} years hidden.\n"
-        "This TAR knows no lower bound, so near a solar minimum an interval can pass below zero."
-    )
+    result.add(f"Yearly sunspot numbers, {years[0]} to {years[-1]}, with {len(hidden)} years hidden.")
     with destination(options, _FIT_FILES) as out:
         model = bc.TAR(delay=[1, 2, 3])
         return _present(result, _sampled(model, y, None, options, _sampling(options)), options, out, truth)

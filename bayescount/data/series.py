@@ -68,6 +68,12 @@ def future_values(values: Any, timeline: Timeline, horizon: int) -> np.ndarray:
     numbered = series.index.equals(pd.RangeIndex(len(series)))
     extends = numbered and len(series) > len(known) and series.index[: len(known)].equals(known)
     if not indexed or (numbered and not extends):
+        if len(series) > horizon:
+            warn(
+                f"The future {series.name} has {len(series):,} values, and only the first {horizon:,} are used. "
+                "It must begin at the first step of the forecast, not with the past.",
+                DataWarning,
+            )
         given = series.to_numpy()[:horizon]
         return np.concatenate([given, np.full(horizon - len(given), np.nan)])
     times = timeline.future(horizon)

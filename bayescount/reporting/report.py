@@ -94,10 +94,10 @@ def _findings(fit: "Fit", forecast: "Prediction", checks: Checks, doubts: list[s
     )
     found = [*fit.structure().findings, f"The median forecast is {outlook}."]
     verdict = checks.advice[len(fit.warnings) :]
-    sound = checks.table["passed"].all()
+    sound = not checks._faults
     found, doubts = (
         [*found, *(verdict if sound else ())],
-        [*fit.warnings, *(() if sound else verdict), *doubts],
+        list(dict.fromkeys([*fit.warnings, *(() if sound else verdict), *doubts])),
     )
     return (
         f"<h2>Findings</h2>{_list(found, 'findings')}{_list(doubts, 'doubts')}"

@@ -5,13 +5,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import xarray as xr
+from scipy.ndimage import gaussian_filter1d
 
 from bayescount.data.series import Data, future_values
 from bayescount.errors import DataError, ForecastWarning, probability, warn, whole_number
 from bayescount.limits import MAX_HORIZON, check_stored_values
 from bayescount.results.process import Draws, Paths, Process, count_of
 
-_ASTRONOMICAL = 1e6  # times the largest observed value
+# Times the largest observed value, in figures and in words, and the share of paths that may go so far.
+_TOO_FAR = ((10, "ten", 0.02), (1e6, "a million", 0.0))
+_MODE_BINS = 256
 _MAX_PMF_CELLS = 50_000_000
 
 
@@ -98,8 +101,15 @@ class Prediction:
 
 
 def _mode(column: np.ndarray) -> Any:
+    """The commonest value; but where none is common, and that would be chance, the peak of a smoothed histogram."""
     values, counts = np.unique(column, return_counts=True)
-    return values[counts.argmax()]
+    lowest, low, high, highest = np.quantile(column, [0.005, 0.25, 0.75, 0.9], method="inverted_cdf")
+    if counts.max() > 0.03 * len(column) or not 0 < high - low < np.inf:
+        return values[counts.argmax()]
+    heights, edges = np.histogram(column, _MODE_BINS, (lowest, highest))
+    bandwidth = 0.7 * (high - low) * len(column) ** (-1 / 7)
+    peak = gaussian_filter1d(heights * 1.0, bandwidth / (edges[1] - edges[0])).argmax()
+    return column.dtype.type(np.rint(edges[peak : peak + 2].mean()))
 
 
 def observed_series(data: Data, which: str = "series") -> pd.Series:
@@ -137,11 +147,16 @@ def checked_prediction(paths: Paths, times: pd.Index, observed: pd.Series, *, in
 
 
 def _explosions(paths: np.ndarray, y: np.ndarray) -> list[str]:
-    wild = ~(np.abs(paths) <= _ASTRONOMICAL * (np.nanmax(np.abs(y)) or 1.0))
-    if not wild.any():
-        return []
-    return [
-        f"{wild.any(axis=1).sum()} of {len(paths)} paths are explosive: from step "
-        f"{wild.any(axis=0).argmax() + 1} they pass a million times the largest observed value, or overflow. "
-        "They are kept, so the mean is unreliable: read the median and the interval, or use a shorter horizon."
-    ]
+    size = np.abs(paths) / (np.nanmax(np.abs(y)) or 1.0)
+    for times, words, share in _TOO_FAR:
+        wild = ~(size <= times)
+        if (count := wild.any(axis=1).sum()) > share * len(paths):
+            advice = "The median and the interval still hold; or use"
+            if wild.mean(axis=0).max() > 0.05:
+                advice = "So is the interval: use"
+            return [
+                f"{count} of {len(paths)} paths are explosive: from step {wild.any(axis=0).argmax() + 1} they pass "
+                f"{words} times the largest observed value. They are kept, so the mean is unreliable. "
+                f"{advice} a shorter horizon or another model."
+            ]
+    return []

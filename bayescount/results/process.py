@@ -120,6 +120,11 @@ class Process(ABC):
         """Sentences that warn, with every forecast and imputation, that the model cannot describe these data."""
         return []
 
+    def few_replicates(self, draws: Draws) -> np.ndarray:
+        """Enough series to judge a misfit by, at the observed times; the same ones whenever they are asked for."""
+        few = thinned(draws, min(200, 4_000_000 // len(self.data.y)))
+        return self.replicate(few, np.random.default_rng(0))[:, ~np.isnan(self.data.y)]
+
     def labelled(self, values: Mapping[str, Any], leading: int = 0) -> dict[str, np.ndarray]:
         """Each element of each reported parameter under its label, such as ``ar[0, 1]``."""
         rows = {}

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from bayescount.data.series import Data, as_data
-from bayescount.errors import DataError, ForecastWarning, probability, warn, whole_number
+from bayescount.errors import DataError, DataWarning, ForecastWarning, probability, warn, whole_number
 from bayescount.limits import MAX_HORIZON, MAX_LENGTH
 from bayescount.models.base import Model
 from bayescount.results.process import Draws, Process
@@ -128,23 +128,34 @@ def _position(start: Any, data: Data) -> int:
     index, length = data.timeline.index, len(data.y)
     if start is None:
         return length * 3 // 4
-    position = 0
+    position = _position_of_time(start, index)
     if isinstance(start, int | np.integer) and not isinstance(start, bool) and abs(int(start)) < length:
-        position = int(start) % length
-    elif not isinstance(start, float | bool):
-        dated = isinstance(index, pd.DatetimeIndex | pd.PeriodIndex)
-        try:
-            # A whole number too large for a position is a year.
-            label = str(start) if dated and isinstance(start, int | np.integer) else start
-            position = int(index.slice_locs(label if dated else int(label))[0])
-        except (TypeError, ValueError, KeyError, OverflowError):
-            position = 0
+        as_time, position = position, int(start) % length
+        if start > 0 and 1 < as_time < length and abs(as_time - position) > 1:
+            warn(
+                f"start={start} is taken as a position, which is {data.timeline.label(position)}. "
+                f"For the time {start}, pass start={as_time}.",
+                DataWarning,
+            )
     if not 1 < position < length:
         raise DataError(
             f"start must be a position from 2 to {length - 1}, or a time from "
             f"{data.timeline.label(min(2, length - 1))} to {data.timeline.label(length - 1)}; got {start!r}."
         )
     return position
+
+
+def _position_of_time(time: Any, index: pd.Index) -> int:
+    """0 if it is no time. Among dates, a whole number is a year."""
+    if isinstance(time, float | bool):
+        return 0
+    dated = isinstance(index, pd.DatetimeIndex | pd.PeriodIndex)
+    if dated and isinstance(time, int | np.integer):
+        time = str(time) if 1000 <= time <= 9999 else None
+    try:
+        return int(index.slice_locs(time if dated else int(time))[0])
+    except (TypeError, ValueError, KeyError, OverflowError):
+        return 0
 
 
 def _runs(origins: range, refit_every: int | None) -> list[list[int]]:

@@ -84,7 +84,12 @@ def _for_counts(data: Data, values: np.ndarray) -> tuple[dict[str, Model], list[
     reasons = [f"The values are counts, with mean {values.mean():.4g} and variance {values.var():.4g}."]
     latent: dict[str, Model] = {"Latent SETAR": bc.LatentSETAR()}
     if values.max() > _MAX_THINNED:
-        return latent, [*reasons, "Counts this large suit a latent mean better than thinning."]
+        reasons.append("Counts this large suit a latent mean better than thinning.")
+        if values.min() > 0:
+            reasons.append(
+                "A log-normal TAR may suit too; only a backtest can compare it with a count model."
+            )
+        return latent, reasons
     models: dict[str, Model] = {
         "Poisson INAR": bc.INAR(),
         "Negative-binomial INAR": bc.INAR(innovation="negbinomial"),

@@ -55,6 +55,7 @@ def test_fit_writes_everything_and_forecast_reads_it_back(run, tmp_path):
     assert {path.name for path in out.iterdir()} == FILES | {"imputed_threshold.csv"}
     assert "Sampling TAR" in done.err and "Warning:" in done.err
     assert found["converged"] is False and found["warnings"]
+    assert found["checks"]["passed"] is False and found["checks"]["table"][0]["check"] == "pit"
     assert [row["time"] for row in found["forecast"]] == ["2023-01-01", "2023-02-01", "2023-03-01"]
     assert sum(row["probability"] for row in found["structure"]["regimes"]) == pytest.approx(1)
     assert list(pd.read_csv(out / "imputed.csv")["time"]) == ["2018-11-01"]

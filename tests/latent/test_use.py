@@ -176,3 +176,12 @@ def test_the_classical_verbs_never_import_pymc():
         f"m.loglik(y, {PARAMS}); m.estimate(y).forecast(2); sys.exit('pymc' in sys.modules)"
     )
     assert subprocess.run([sys.executable, "-W", "ignore", "-c", code], check=False).returncode == 0
+
+
+def test_the_mode_of_large_counts_is_that_of_their_law():
+    model, sigma = bc.LatentSETAR(regimes=1), 0.5
+    y = model.simulate(300, {"intercept": 9.0, "slope": [0.0], "sigma": sigma}, random_seed=0)
+    found = model.estimate(y, "ml")
+    level, sigma = float(found.params["intercept"] / (1 - found.params["slope"][0])), found.params["sigma"]
+    modes = found.forecast(30, random_seed=0).summary()["mode"][10:]
+    np.testing.assert_allclose(modes, np.exp(level - sigma**2), rtol=0.15)

@@ -131,3 +131,33 @@ def test_pointwise_log_likelihood_sums_to_loglik():
     idata = model.fit(y, **RUN | {"draws": 5}).idata
     draw = {name: idata.posterior[name].values[1, 3] for name in ("thresholds", "intercept", "ar", "sigma")}
     assert idata.log_likelihood["y"].values[1, 3].sum() == pytest.approx(model.loglik(y, draw))
+
+
+def test_a_fit_that_runs_away_warns_and_fails_its_check():
+    rng, y = np.random.default_rng(0), [10.0]
+    for _ in range(150):  # it is stable only while it stays positive, which the noise does not ensure
+        y.append(abs(1.6 * y[-1] + rng.normal(0, 4)) if y[-1] < 40 else rng.uniform(1, 6))
+    fit = bc.TAR("normal", regimes=2, orders=1).fit(y, **RUN)
+    with pytest.warns(bc.ForecastWarning) as caught:
+        fit.forecast(20)
+    said = " ".join(str(warning.message) for warning in caught)
+    assert "simulated from this" in said and "never negative" in said and "ten times" in said
+    assert not fit.check().passed
+
+
+@pytest.mark.filterwarnings("error::bayescount.ForecastWarning")
+def test_a_stable_fit_forecasts_far_ahead_without_a_warning(delayed):
+    assert np.abs(delayed[0].forecast(200).draws).max() < 15
+
+
+def test_a_threshold_with_two_modes_is_quoted_at_one_of_them():
+    z = np.random.default_rng(0).uniform(0, 10, 60)
+    fit = bc.TAR("normal", regimes=2, orders=0).fit(z**2, threshold_series=z, **RUN)
+    draws = dict(fit._draws) | {"thresholds": np.where(np.arange(2000) < 1200, 1.0, 9.0)[:, None]}
+    assert "passes 1 (90% interval 1 to 9)" in fit._process.structure(draws).findings[1]
+
+
+def test_future_thresholds_past_the_horizon_are_not_dropped_in_silence(delayed):
+    fit, z = delayed
+    with pytest.warns(bc.DataWarning, match="1,500 values, and only the first 3"):
+        fit.forecast(3, threshold_series=z)

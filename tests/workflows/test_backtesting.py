@@ -76,6 +76,13 @@ def test_start_is_a_position_or_a_date(counts, start, periods):
     assert bc.backtest(bc.INAR(), y, start=start, method="cls").forecasts["time"].iloc[0] == y.index[108]
 
 
+def test_a_start_that_is_both_a_position_and_a_time_is_a_position_and_says_so(counts):
+    y, options = counts.set_axis(range(21, 141)), {"method": "cls", "random_seed": 0}
+    with pytest.warns(bc.DataWarning, match="position, which is 131.*pass start=89"):
+        assert bc.backtest(bc.INAR(), y, start=110, **options).forecasts["time"].iloc[0] == 131
+    assert bc.backtest(bc.INAR(), y, start="110", **options).forecasts["time"].iloc[0] == 110
+
+
 def test_start_may_be_a_year_of_a_yearly_series(counts):
     test = bc.backtest(bc.INAR(), counts.set_axis(range(1900, 2020)), start=1990, method="cls", step=2)
     assert test.forecasts["time"].unique().tolist() == list(range(1990, 2020, 2))

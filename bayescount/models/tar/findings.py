@@ -65,7 +65,7 @@ def structure(
     )
     findings = [_regimes_sentence(problem, regimes, best.regimes)]
     if best.regimes > 1:
-        findings.append(_thresholds_sentence(problem, data, best.delay, delay, thresholds))
+        findings.append(_thresholds_sentence(problem, data, best.delay, delay, cuts))
     findings.append(_orders_sentence(problem, best, orders))
     if problem.infers_orders and orders[problem.max_order].max() > 0.9:
         findings.append(
@@ -94,15 +94,16 @@ def _regimes_sentence(problem: Problem, regimes: pd.Series, count: int) -> str:
 
 
 def _thresholds_sentence(
-    problem: Problem, data: Data, delay: int, delays: pd.Series, table: pd.DataFrame
+    problem: Problem, data: Data, delay: int, delays: pd.Series, cuts: np.ndarray
 ) -> str:
+    """It quotes the median: between two modes, the mean is a value that the posterior rules out."""
     name = data.name if data.z is None else data.threshold_name
     when = "at the same time" if delay == 0 else f"{delay} step{'s' * (delay > 1)} earlier"
     if len(delays) > 1:
         when += f" (a delay with probability {delays[delay]:.2f})"
     places = [
-        f"{mean:.4g}" + (f" (90% interval {lower:.4g} to {upper:.4g})" if problem.infers_thresholds else "")
-        for mean, lower, upper in table.to_numpy()
+        f"{median:.4g}" + (f" (90% interval {lower:.4g} to {upper:.4g})" if problem.infers_thresholds else "")
+        for median, lower, upper in np.quantile(cuts, [0.5, 0.05, 0.95], axis=0).T
     ]
     return f"The regime changes when {name}, {when}, passes {' and '.join(places)}."
 

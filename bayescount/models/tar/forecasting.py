@@ -46,12 +46,21 @@ def forecast(
     doubts = []
     if exploded:
         doubts.append(f"{exploded} explosive paths are held where they change by a factor of {CEILING:g}.")
-    if law.code == GAMMA and np.nanmin(history.y) > 0 and (negative := (paths < 0).any(axis=1).mean()):
-        doubts.append(
-            f"The series is positive, but its forecast turns negative with probability {negative:.2g}. "
-            "positive=True or noise='lognormal' rules that out."
-        )
-    return Paths(paths, doubts=tuple(doubts))
+    return Paths(paths, doubts=(*doubts, *_negative_values(problem, history, paths)))
+
+
+def _negative_values(problem: Problem, history: Data, paths: np.ndarray) -> list[str]:
+    """Under Gamma noise any negative value is news; under a symmetric law, only one inside the 90% interval."""
+    least, negative = np.nanmin(history.y), paths < 0
+    if least < 0 or negative.mean(axis=0).max() <= (0 if problem.law.code == GAMMA else 0.05):
+        return []
+    fix = "noise='lognormal', or noise='gamma' with positive=True, rules that out."
+    if least == 0:
+        fix = "Read such values as zero, or fit the series' square root."
+    return [
+        f"The series is never negative, but its forecast turns negative with probability "
+        f"{negative.any(axis=1).mean():.2g}. {fix}"
+    ]
 
 
 def _last_known_stretch(problem: Problem, draws: Draws, history: Data) -> int:

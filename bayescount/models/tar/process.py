@@ -29,6 +29,7 @@ if TYPE_CHECKING:
 _BATCH_VALUES = 1_000_000
 _LONG_SERIES = 30_000
 _POSITIVITY_HORIZON = 12
+_RUNAWAY = 1000  # times the range of the data
 
 
 class TarProcess(Process):
@@ -215,6 +216,19 @@ class TarProcess(Process):
                 middle = run[len(run) // 2]
                 rows[f"{name} at {self.data.timeline.label(gaps[middle])}"] = draws[name][:, middle]
         return rows
+
+    def misfit(self, draws: Draws) -> list[str]:
+        """The prior does not hold a TAR to stability, and one that fits step by step may still run away."""
+        y = self.data.y
+        reach = _RUNAWAY * (np.nanmax(y) - np.nanmin(y))
+        share = (~(np.abs(self.few_replicates(draws) - np.nanmean(y)) < reach)).any(axis=1).mean()
+        if share < 0.25:
+            return []
+        logs = "noise='lognormal', " if np.nanmin(y) > 0 and not self.problem.law.logarithmic else ""
+        return [
+            f"{share:.0%} of the series simulated from this {self.model!r} explode, so trust it only a few steps "
+            f"from an observed value. Try {logs}fewer regimes, or differencing."
+        ]
 
     def doubts(self, draws: Draws) -> list[str]:
         doubts = []

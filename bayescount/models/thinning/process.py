@@ -25,7 +25,6 @@ from bayescount.results.process import Draws, OneStep, Paths, Process, count_of,
 from bayescount.results.structure import Structure
 
 _ONE_STEP_WORK = 4e6  # draws times distinct steps times the spread: wide laws are averaged over fewer draws
-_MISFIT_SERIES, _MISFIT_VALUES = 200, 4_000_000  # at most, simulated to judge the spread
 _BACKCAST_LAWS = 200  # parameter draws for which the stationary law is worked out
 
 
@@ -138,13 +137,10 @@ class ThinningProcess(Process):
 
     def misfit(self, draws: Draws) -> list[str]:
         """These laws tie the spread to the mean, so a fit can converge and still miss the spread by far."""
-        seen = ~np.isnan(self.data.y)
-        level, spread = self.data.y[seen].mean(), self.data.y[seen].std()
+        level, spread = np.nanmean(self.data.y), np.nanstd(self.data.y)
         if spread == 0:
             return []
-        count = min(_MISFIT_SERIES, _MISFIT_VALUES // len(seen))
-        series = self.replicate(thinned(draws, count), np.random.default_rng(0))[:, seen]
-        ratios = np.sqrt(np.mean((series - level) ** 2, axis=1)) / spread
+        ratios = np.sqrt(np.mean((self.few_replicates(draws) - level) ** 2, axis=1)) / spread
         low, ratio, high = np.quantile(ratios, [0.01, 0.5, 0.99])
         if ratio < 2 / 3 and high < 1:
             harm, fix = (
