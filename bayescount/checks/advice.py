@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
 from bayescount.checks.statistics import Test
+from bayescount.data.support import geometric_share
 
 if TYPE_CHECKING:
     from bayescount.results.fit import Fit
@@ -49,12 +50,13 @@ def _remedies(fit: "Fit", period: int, skewed: bool) -> dict[str, list[str]]:
         )
         shape, memory = [*heavier, "LatentSETAR"], ["LatentSETAR, whose memory is longer"]
         regimes = ["LatentSETAR"] if name == "ThresholdINAR" else ["ThresholdINAR", "LatentSETAR"]
+    can_break = name != "BreakINAR" and geometric_share(fit._process.data.y) > 0.5
     return {
         "shape": shape,
         "memory": memory,
         "season": [f"{'ThresholdINAR' if name == 'ThresholdINAR' else 'INAR'}(period={period})"],
         "variance": shape,
-        "change": [*([] if name == "BreakINAR" else ["BreakINAR"]), "fitting the later part alone"],
+        "change": [*(["BreakINAR"] if can_break else []), "fitting the later part alone"],
         "regimes": regimes,
     }
 

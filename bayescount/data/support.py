@@ -47,3 +47,9 @@ def check_support(data: Data, support: Support, model: str) -> None:
             f"{data.timeline.place(int(positions[0]))}{more}. Correct it or mark it as missing, or use "
             f"another model: {_SUITS[narrowest_support(data.y)]}."
         )
+
+
+def geometric_share(y: np.ndarray) -> float:
+    """The variance of counts, over that of the geometric law with their mean."""
+    mean = float(np.nanmean(y))
+    return float(np.nanvar(y)) / (mean * (1 + mean)) if mean > 0 else 0.0

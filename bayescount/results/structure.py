@@ -40,6 +40,9 @@ class Structure:
         except KeyError:
             raise AttributeError(f"This model's structure has no {name!r}.") from None
 
+    def __dir__(self) -> list[str]:
+        return [*super().__dir__(), *self.more]
+
     def tables(self) -> dict[str, pd.DataFrame]:
         """The tables worth showing, by title. A long list of probabilities is cut to its ten largest."""
         shown = {

@@ -10,7 +10,7 @@ import pandas as pd
 import bayescount as bc
 from bayescount.checks.display import Displayed
 from bayescount.data.series import Data, as_data
-from bayescount.data.support import narrowest_support
+from bayescount.data.support import geometric_share, narrowest_support
 from bayescount.errors import DataError, warn
 from bayescount.models.base import Model
 from bayescount.results.fit import Fit
@@ -106,7 +106,7 @@ def _for_counts(data: Data, values: np.ndarray) -> tuple[dict[str, Model], list[
             period = calendar
         models[f"INAR, period {period}"] = bc.INAR(innovation=innovation, period=period)
         models[f"Threshold INAR, period {period}"] = bc.ThresholdINAR(innovation=innovation, period=period)
-    if values.var() > 0.5 * values.mean() * (1 + values.mean()):  # near a geometric law's variance
+    if geometric_share(values) > 0.5:
         models["INAR with a break"] = bc.BreakINAR()
     return models | latent, reasons
 

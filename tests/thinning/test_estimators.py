@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import optimize
-from thinning.reference import EXAMPLES, INNOVATIONS, step
+from thinning.reference import EXAMPLES, INNOVATIONS, quick_fit, step
 
 import bayescount as bc
 
@@ -165,3 +165,37 @@ def test_break_least_squares_minimises_the_papers_sum():
 def test_an_unknown_option_is_refused():
     with pytest.raises(bc.DataError, match="takes no option 'search'"):
         bc.INAR().estimate([1, 2, 0, 3, 1], "cls", search="mql")
+
+
+@pytest.mark.parametrize("innovation", ["poisson", "negbinomial"])
+def test_cml_maximises_over_the_threshold_too(innovation):
+    truth = {"alpha": [[0.3, 0.5]], "lam": 5.0, "thresholds": [8], "dispersion": 3.0}
+    y = bc.ThresholdINAR(innovation).simulate(100, truth, random_seed=2)
+    cuts = [cut for cut in np.unique(y[:-1]) if 10 <= (y[:-1] <= cut).sum() <= 89]
+    heights = [bc.ThresholdINAR(innovation, thresholds=cut).estimate(y, "cml").loglik for cut in cuts]
+    assert bc.ThresholdINAR(innovation).estimate(y, "cml").loglik == pytest.approx(max(heights), abs=1e-4)
+
+
+def test_a_long_series_may_have_a_rare_regime():
+    y = bc.ThresholdINAR().simulate(
+        3000, {"alpha": [[0.2, 0.7]], "lam": 3.3, "thresholds": [4]}, random_seed=0
+    )
+    assert 0.01 < (y <= 4).mean() < 0.1
+    assert bc.ThresholdINAR().estimate(y, "cml").params["thresholds"] == [4]
+    assert quick_fit(bc.ThresholdINAR(), y, 200).structure().thresholds.loc[0, "mode"] == 4
+
+
+def test_the_threshold_search_among_large_counts_finds_a_clear_one():
+    y = bc.ThresholdINAR().simulate(
+        300, {"alpha": [[0.5, 0.4]], "lam": 400, "thresholds": [730]}, random_seed=0
+    )
+    found = bc.ThresholdINAR().estimate(y, "cml").params["thresholds"][0]
+    assert y.nunique() > 100 and found == y[y <= 730].max()
+
+
+def test_an_inadmissible_skellam_estimate_forecasts_its_own_conditional_mean(data_dir):
+    y = bc.read_series(data_dir / "swedish_population.csv")
+    found = bc.SkellamINAR().estimate(y, "cls")
+    alpha, mu1, mu2 = (found.params[name] for name in ("alpha", "mu1", "mu2"))
+    mean = found.forecast(1).summary()["mean"].item()
+    assert mu2 < 0 and mean == pytest.approx((2 * alpha - 1) * y.iloc[-1] + mu1 - mu2)

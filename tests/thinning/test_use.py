@@ -8,6 +8,7 @@ from scipy import stats
 from thinning.reference import EXAMPLES, by_chain, matrix, quick_fit, states, step
 
 import bayescount as bc
+from bayescount.data.series import as_data
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayescount.BayescountWarning")
 every_model = pytest.mark.parametrize("name", EXAMPLES)
@@ -227,3 +228,27 @@ def test_a_law_that_misses_the_spread_warns_with_each_prediction(model, dispersi
 def test_the_right_law_predicts_without_a_warning(name):
     model, y = example(name)
     assert len(quick_fit(model, y, 100).forecast(2).summary()) == 2
+
+
+def test_a_break_in_steady_counts_is_doubted_and_not_recommended():
+    y = np.random.default_rng(0).poisson(np.repeat([10, 20], 100))
+    fit = quick_fit(bc.BreakINAR(), y, 100)
+    assert "probability of a break is unreliable" in fit.warnings[-1] and "too steady" in repr(
+        fit.structure()
+    )
+    advice = " ".join(quick_fit(bc.INAR(), y, 100).check().advice)
+    assert "level shifts" in advice and "BreakINAR" not in advice
+
+
+def test_a_break_and_a_season_are_named_by_the_series_own_times():
+    truth = {"alpha": 0.4, "beta": 0.3, "mu1": 1.0, "mu2": 30.0, "tau": 50}
+    y = bc.BreakINAR().simulate(100, truth, random_seed=0).set_axis(range(1901, 2001))
+    fit = quick_fit(bc.BreakINAR(), y, 200)
+    assert fit.structure().tau.idxmax() == 1950 and "unreliable" not in " ".join(fit.warnings)
+    months = y.set_axis(pd.date_range("2001-03", periods=100, freq="MS"))
+    assert bc.ThresholdINAR(period=12)._bind(as_data(months))._season_name(3) == " (April)"
+
+
+def test_a_random_walk_has_no_law_to_start_a_simulation_from():
+    with pytest.raises(bc.DataError, match="no stationary law"):
+        bc.INAR().simulate(5, {"alpha": 1, "lam": 3}, random_seed=0)

@@ -4,7 +4,7 @@ Seasons are maximised one at a time. Only gaps and the innovation's second param
 then the round is repeated until nothing moves.
 """
 
-from functools import partial
+from functools import cache, partial
 
 import numpy as np
 
@@ -22,6 +22,7 @@ from bayescount.laws.thinning.rule import NEVER, Rule
 from bayescount.laws.thinning.spans import Spans, log_probabilities
 
 _MAX_ROUNDS = 200
+_CUTS_AT_ONCE = 40
 _FEW_STEPS = 50  # in a season; with fewer, the likelihood often has a second mode
 
 
@@ -96,6 +97,29 @@ def _starts(season: Season, cut: float, floor: int) -> list[np.ndarray]:
         alphas += [np.array(pair) for pair in ((0.05, 0.05), (0.9, 0.9), (0.9, 0.3))]
     means = (np.mean(season.y - alpha[(season.x > cut) * 1] * season.x) for alpha in alphas)
     return [np.append(alpha, max(mean, floor + 0.1)) for alpha, mean in zip(alphas, means, strict=True)]
+
+
+def likeliest_cut(spans: Spans, season: Season, innovation: Innovation) -> float:
+    """The threshold that maximises the likelihood of one season's single steps, `spans`.
+
+    Up to `_CUTS_AT_ONCE` candidates, all are tried; past that, ever finer grids around the best so far.
+    """
+    times, free = np.zeros(len(spans.y), np.int64), np.arange(3 + (innovation.extra is not None))
+
+    @cache
+    def height(cut: float) -> float:
+        likelihood = _Likelihood(spans, times, np.array([cut]), innovation)
+        starts = [np.append(start, 0.5) for start in _starts(season, cut, innovation.floor)]
+        likelihood.move_to(starts[0])
+        likelihood.improve(0, free, [start[free] for start in starts])
+        return round(likelihood.at(0, likelihood.point), 6)  # so that the smallest of tied thresholds wins
+
+    cuts = season.allowed_cuts()
+    while len(cuts) > _CUTS_AT_ONCE:
+        stride = -(-2 * len(cuts) // _CUTS_AT_ONCE)
+        best = stride * int(np.argmax([height(cut) for cut in cuts[::stride]]))
+        cuts = cuts[max(best - stride + 1, 0) : best + stride]
+    return float(max(cuts, key=height))
 
 
 def likelihood_estimate(

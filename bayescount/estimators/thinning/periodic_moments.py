@@ -1,5 +1,6 @@
 """CLS and MQL for periodic and threshold INAR, and their threshold searches (Liu, Cheng and Wang, 2021)."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,9 +10,14 @@ from bayescount.laws.thinning.innovations import Innovation
 from bayescount.laws.thinning.spans import Spans
 
 VARIANCE_ESTIMATORS = ("conditional", "marginal")  # the paper's equations 6 and 7
-SEARCHES = ("cls", "mql", "profile")
+SEARCHES = ("cls", "mql", "profile", "cml")
 _REJECTED = 14.0  # a likelihood-ratio statistic; about the 0.2% point of Hansen's law for a threshold
 _LEAST_VARIANCE = 0.05  # of the mean squared error; an estimate below it would give a step unbounded weight
+
+
+def least_in_regime(steps: int) -> int:
+    """A tenth of a season's steps; but 20 are enough, so that a long series may have a rare regime."""
+    return min(math.ceil(steps / 10), 20)
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,12 +79,16 @@ class Season:
             ones, cross, squares = ones - sx**2 / sxx, cross - sx * sxy / sxx, squares - sxy**2 / sxx
         return values, np.maximum(squares - cross**2 / np.maximum(ones, 1e-9), 1e-9)
 
+    def allowed_cuts(self) -> np.ndarray:
+        """The thresholds that leave each regime enough steps; failing that, one that splits nothing."""
+        values, counts = np.unique(self.x, return_counts=True)
+        below = counts.cumsum()
+        allowed = np.minimum(below, len(self.x) - below) >= max(2, least_in_regime(len(self.x)))
+        return values[allowed] if allowed.any() else values[-1:]
+
     def profile_cut(self) -> float:
-        """The best threshold that leaves each regime a tenth of the steps, and two at least."""
-        values, squares = self.profile()
-        below = np.searchsorted(np.sort(self.x), values, side="right")
-        allowed = np.minimum(below, len(self.x) - below) >= max(2, 0.1 * len(self.x))
-        return float(values[allowed][squares[allowed].argmin()] if allowed.any() else values[-1])
+        (values, squares), cuts = self.profile(), self.allowed_cuts()
+        return float(cuts[squares[np.searchsorted(values, cuts)].argmin()])
 
     def rejects(self, cut: float) -> bool:
         """Whether another threshold fits far better than `cut`."""

@@ -87,6 +87,12 @@ class ThinningModel(Model):
                 f"These params give the innovations an sd above {_MAX_SIMULATED_SD:,.0f}, too large "
                 "to thin one count at a time. LatentSETAR suits counts of that size."
             )
+        slopes = [moment_coefficients(Law(*row))[1] for row in rules.laws[0, :, 1].tolist()]
+        if np.abs(slopes).min() >= 1:
+            raise DataError(
+                f"With these params {self!r} never forgets a value, so it has no stationary law to start "
+                "from. Move alpha inside its range."
+            )
         level = moments[0, 0] / (1 - moments[0, 1]) if moments[0, 1] < 1 - 1e-6 else 0
         seasons = np.arange(-_BURN_IN, n) % self._period
         return simulate(rng, rules._replace(taus=rules.taus + _BURN_IN), seasons, 0, int(level))[0, -n:]

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from bayescount.data.series import Data
+from bayescount.data.support import geometric_share
 from bayescount.errors import DataError, whole_number
 from bayescount.estimators.thinning import breaks as estimators
 from bayescount.estimators.thinning.common import Found, observed_steps, require_variation
@@ -23,6 +24,7 @@ from bayescount.results.structure import Structure, frequencies
 from bayescount.samplers.thinning.gaps import Completed
 
 _LEAST_STEPS = 8
+_TOO_STEADY = 0.4  # of the geometric variance
 _WINDOWS = (
     0.04,
     0.2,
@@ -198,10 +200,9 @@ class BreakProcess(FamilyProcess):
         """`tau` is indexed by the last time before the break, and sums to the probability of a break."""
         broken, timeline = self._has_break(draws), self.data.timeline
         chances = np.bincount(draws["tau"], minlength=self.length + 1)[self.taus] / count_of(draws)
-        dated = isinstance(timeline.index, pd.DatetimeIndex | pd.PeriodIndex)
         index = (
             timeline.index[self.taus - 1].rename("last before the break")
-            if dated
+            if self._has_times
             else pd.Index(self.taus, name="tau")
         )
         more = {
@@ -212,6 +213,20 @@ class BreakProcess(FamilyProcess):
             self._findings(draws["tau"][broken], draws), frequencies(1 + broken, [1, 2], "regimes"), more=more
         )
 
+    @property
+    def _has_times(self) -> bool:
+        return not self.data.timeline.index.equals(pd.RangeIndex(self.length))
+
+    def doubts(self, draws: Draws) -> list[str]:
+        share = geometric_share(self.data.y)
+        if self.model.tau is not None or share > _TOO_STEADY:
+            return []
+        return [
+            f"{self.data.name} has only {share:.0%} of the variance of the geometric law that BreakINAR assumes, so "
+            "the probability of a break is unreliable: a plain shift in level can be missed. Fit INAR and read "
+            "check(), whose CUSUM finds such a shift; or fit LatentSETAR, whose latent mean follows it."
+        ]
+
     def _findings(self, taus: np.ndarray, draws: Draws) -> tuple[str, ...]:
         label = self.data.timeline.label
         if self.model.tau is not None:
@@ -220,10 +235,11 @@ class BreakProcess(FamilyProcess):
         if len(taus):
             likeliest = int(np.bincount(taus).argmax())
             lower, upper = np.quantile(taus, [0.05, 0.95], method="inverted_cdf")
-            findings.append(
-                f"If there is one, it most likely follows {label(likeliest - 1)} (tau = {likeliest}; "
-                f"90% interval {lower} to {upper})."
-            )
+            where = f"the first {likeliest} values (90% interval {lower} to {upper})"
+            if self._has_times:
+                first, last = label(lower - 1), label(upper - 1)
+                where = f"{label(likeliest - 1)} (tau = {likeliest}; 90% interval {first} to {last})"
+            findings.append(f"If there is one, it most likely follows {where}.")
         if 2 * len(taus) < count_of(draws):
             thinning = (
                 "negbinomial"
@@ -231,6 +247,10 @@ class BreakProcess(FamilyProcess):
                 else "binomial"
             )
             findings.append(f"Without one, the likelier model is GeometricINAR(thinning={thinning!r}).")
+        if self.doubts(draws):
+            findings.append(
+                "These counts are too steady for this model, so it may miss a shift in their level."
+            )
         return tuple(findings)
 
     def regime_probabilities(self, draws: Draws, rng: np.random.Generator) -> np.ndarray:

@@ -145,12 +145,14 @@ class ThinningProcess(Process):
         if ratio < 2 / 3 and high < 1:
             harm, fix = (
                 "are too narrow",
-                "LatentSETAR or negative-binomial innovations; or, for signed values, TAR",
+                "LatentSETAR, or INAR with negative-binomial innovations",
             )
         elif ratio > 2 and low > 1:
             harm, fix = "are too wide or drift from the data", "INAR, which suits steadier counts, or TAR"
         else:
             return []
+        if np.nanmin(self.data.y) < 0:
+            fix = "TAR"
         return [
             f"Series simulated from this {self.model!r} stray {ratio:.2g} times as far from the mean of "
             f"{self.data.name} as the data do, so its intervals {harm}, above all far from an observed value. "

@@ -87,6 +87,11 @@ class SkellamINAR(StationaryModel):
     def _limits(self, params: Params) -> Limits:
         return {"alpha": (0, 1), "mu1": (0, np.inf), "mu2": (0, np.inf)}
 
+    def _nearest(self, params: Params) -> Params:
+        """Both rates are raised together, which keeps the drift mu1 - mu2 and so the conditional mean."""
+        lift = -np.nan_to_num(min(params["mu1"], params["mu2"], 0.0))
+        return super()._nearest(params | {name: params[name] + lift for name in ("mu1", "mu2")})
+
     def _law(self, draws: Mapping[str, Any]) -> Law:
         return skellam_law(draws["alpha"], draws["mu1"], draws["mu2"])
 

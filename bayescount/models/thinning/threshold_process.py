@@ -11,7 +11,8 @@ from scipy.optimize import brentq
 from bayescount.data.series import Data
 from bayescount.errors import DataError, EstimateWarning, one_of, warn
 from bayescount.estimators.thinning.common import Found, require_variation
-from bayescount.estimators.thinning.periodic_moments import SEARCHES, Season
+from bayescount.estimators.thinning.periodic_likelihood import likeliest_cut
+from bayescount.estimators.thinning.periodic_moments import SEARCHES, Season, least_in_regime
 from bayescount.limits import MAX_THINNED_COUNT
 from bayescount.models.base import parameter
 from bayescount.models.thinning.periodic import ThresholdINAR
@@ -24,7 +25,6 @@ from bayescount.samplers.thinning.gaps import Completed
 from bayescount.samplers.thinning.jumps import candidates
 from bayescount.samplers.thinning.periodic import Thresholds
 
-_TRIM = 0.1  # the share of a season's steps that the default prior leaves to each regime
 _LEAST_STEPS = 8
 
 
@@ -70,7 +70,7 @@ class ThresholdProcess(PeriodicProcess):
         for s in range(self.period):
             x = np.sort(previous[(self.seasons[1 : self.last + 1] == s) & ~np.isnan(previous)])
             if len(x):
-                least = int(np.ceil(_TRIM * len(x)))
+                least = least_in_regime(len(x))
                 # Thinning 0 gives 0, so a low regime of zeros alone would be no threshold at all.
                 ends[:, s] = max(x[least - 1], x[x > 0].min(initial=x[-1] + 1)), x[-least] - 1
         return ends
@@ -119,15 +119,20 @@ class ThresholdProcess(PeriodicProcess):
         return Thresholds(candidates(series, self.lower, sizes, share), self.fixed)
 
     def _cuts(self, seasons: list[Season], method: str, variance: str, options: dict[str, Any]) -> np.ndarray:
-        search = one_of("search", options.pop("search", "profile" if method == "cml" else method), SEARCHES)
+        search = one_of("search", options.pop("search", method), SEARCHES)
         held = options.pop("search_lam", [season.y.mean() for season in seasons])
         lam, cuts = parameter({"search_lam": held}, "search_lam", (self.period,)), self.model._fixed
         unknown = np.flatnonzero(np.isnan(cuts)).tolist()
+        holds_lam = search in ("cls", "mql")
         for s in unknown:
-            if search != "profile":
+            if holds_lam:
                 require_variation(seasons[s].x, f"season {s}")
-            cuts[s] = seasons[s].search(search, variance, lam[s])
-        if search != "profile" and (poor := [s for s in unknown if seasons[s].rejects(cuts[s])]):
+            if search == "cml":
+                steps = self.spans[self.spans.single & (self.seasons[self.spans.stops] == s)]
+                cuts[s] = likeliest_cut(steps, seasons[s], self.innovation)
+            else:
+                cuts[s] = seasons[s].search(search, variance, lam[s])
+        if holds_lam and (poor := [s for s in unknown if seasons[s].rejects(cuts[s])]):
             warn(
                 f"The {search.upper()} threshold search holds lam fixed, and in season(s) {poor} another "
                 "threshold fits far better once lam is free. Pass search='profile', or use fit().",
@@ -188,12 +193,23 @@ class ThresholdProcess(PeriodicProcess):
         likely = none[self.inferred & (none < 0.5)].nsmallest(6).sort_index()
         for s, chance in likely.items():
             where = (
-                f"In season {s}, with probability {1 - chance:.2f}, survival"
+                f"In season {s}{self._season_name(s)}, with probability {1 - chance:.2f}, survival"
                 if self.period > 1
                 else "Survival"
             )
             findings.append(f"{where} changes above a count most likely of {table.loc[s, 'mode']:.0f}.")
         return tuple(findings)
+
+    def _season_name(self, season: int) -> str:
+        """Seasons count from 0, so a reader would take season 3 for March."""
+        index = self.data.timeline.index
+        if not isinstance(index, pd.DatetimeIndex | pd.PeriodIndex):
+            return ""
+        times = index[self.seasons == season]
+        names = (set(times.strftime(form)) for form in ("%B", "%A"))
+        return next(
+            (f" ({name.pop()})" for name in names if len(name) == 1 and self.period in (5, 7, 12)), ""
+        )
 
     def regime_probabilities(self, draws: Draws, rng: np.random.Generator) -> np.ndarray:
         y = self.data.y
