@@ -199,3 +199,12 @@ def test_an_inadmissible_skellam_estimate_forecasts_its_own_conditional_mean(dat
     alpha, mu1, mu2 = (found.params[name] for name in ("alpha", "mu1", "mu2"))
     mean = found.forecast(1).summary()["mean"].item()
     assert mu2 < 0 and mean == pytest.approx((2 * alpha - 1) * y.iloc[-1] + mu1 - mu2)
+
+
+@pytest.mark.parametrize("model", [bc.INAR("negbinomial"), bc.ThresholdINAR("negbinomial", 2)])
+@pytest.mark.parametrize("dispersion", [0.3, 50.0])
+def test_cml_with_gaps_keeps_away_from_a_dispersion_of_zero(model, dispersion):
+    truth = {"alpha": 0.6, "lam": 2.0, "dispersion": dispersion}
+    y = bc.INAR("negbinomial").simulate(60, truth, random_seed=0) * 1.0
+    y[[5, 9, 10]] = np.nan
+    assert model.estimate(y, "cml").loglik >= bc.INAR("negbinomial").loglik(y, truth)

@@ -54,7 +54,8 @@ class _Likelihood:
         for s in range(self.period) if changed[-1] else {j // 3 for j in changed.nonzero()[0].tolist()}:
             low, high, lam = point[3 * s : 3 * s + 3].tolist()
             self.rule.laws[s] = innovation_law(self.innovation.code, low, lam, self.extra(point[-1]))
-            self.rule.laws[s, 1, 1] = high
+            if self.rule.cuts[s] < np.inf:  # with equal regimes, gaps are summed over by a quicker way
+                self.rule.laws[s, 1, 1] = high
 
     def at(self, block: int, point: np.ndarray) -> float:
         """The terms of the log-likelihood that depend on one block."""
@@ -76,6 +77,21 @@ class _Likelihood:
         values, height, converged = max(runs, key=lambda run: run[1])
         self.move_to(placed(values))
         return height - before, converged
+
+    def climb(self, blocks: list[np.ndarray], starts: list[list[np.ndarray]]) -> bool:
+        """Improve each block in turn, trying each season's other `starts` once. Returns whether it converged."""
+        if self.period == 1:  # few enough to search at once, which saves many rounds
+            blocks = [np.concatenate(blocks)]
+        tied = len(blocks) > 1 and (self.innovation.extra is not None or not self.spans.single.all())
+        for turn in range(_MAX_ROUNDS):
+            results = []
+            for block, free in enumerate(blocks):
+                others = starts[block][1:] if turn == 0 and block < self.period else []
+                tries = [self.point[free], *(start[free % 3] for start in others)]
+                results.append(self.improve(block, free, tries))
+            if not tied or sum(gain for gain, _ in results) < 1e-8:
+                return all(converged for _, converged in results)
+        return False
 
     def standard_errors(self, free: np.ndarray) -> np.ndarray:
         point, blocks = self.point, free // 3
@@ -142,15 +158,15 @@ def likelihood_estimate(
         for s, (one, two) in enumerate(zip(thinned, split, strict=True))
     ]
     blocks += [np.array([3 * len(cuts)])] * (innovation.extra is not None)
-    tied = innovation.extra is not None or not spans.single.all()
-    for turn in range(_MAX_ROUNDS):
-        results = []
-        for block, free in enumerate(blocks):
-            others = starts[block][1:] if turn == 0 and block < len(cuts) else []
-            tries = [likelihood.point[free], *(start[free % 3] for start in others)]
-            results.append(likelihood.improve(block, free, tries))
-        if settled := not tied or sum(gain for gain, _ in results) < 1e-8:
-            break
+    if not spans.single.all():  # gaps are dear to sum over far from the maximum, so come close without them
+        rough = _Likelihood(spans[spans.single], times, likelihood.rule.cuts, innovation)
+        rough.move_to(likelihood.point)
+        rough.climb(blocks, starts)
+        likelihood.move_to(rough.point)
+        if innovation.extra and not innovation.extra.unit:
+            # Near a dispersion of 0, a gap's law has a tail too long to hold. The search must not look there.
+            likelihood.upper[-1] = 1 / (1 + min(rough.extra(rough.point[-1]) / 5, 0.2))
+    converged = likelihood.climb(blocks, starts)
     point, free = likelihood.point.copy(), np.concatenate(blocks)
     edge = on_boundary(point, likelihood.lower, likelihood.upper) & np.isin(np.arange(len(point)), free)
     edge[unknown] = True
@@ -165,6 +181,4 @@ def likelihood_estimate(
         extra = {innovation.extra.name: values[-1].item()} if innovation.extra else {}
         return {"alpha": table[:, :2], "lam": table[:, 2], **extra}
 
-    return Found(
-        named(point), named(errors), len(free), named(edge), settled and all(ok for _, ok in results)
-    )
+    return Found(named(point), named(errors), len(free), named(edge), converged)

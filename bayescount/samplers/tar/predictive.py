@@ -29,7 +29,7 @@ from bayescount.samplers.tar.dynamics import (
 from bayescount.samplers.tar.gaps import Gaps
 from bayescount.samplers.tar.particles import resample
 
-_PARTICLES = 32
+_PARTICLES = 16
 _DRAWS_FOR_EACH_TRANSITION = 20  # of the threshold process, whose parameters the posterior does not keep
 
 
