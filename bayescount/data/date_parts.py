@@ -13,12 +13,12 @@ import pandas as pd
 
 from bayescount.data.cells import Column, cleaned, plain
 from bayescount.data.dates import MONTHS, date_index, full_year, parse_dates
-from bayescount.data.time_names import part_hinted
+from bayescount.data.time_names import hints_at_time, part_hinted
 from bayescount.data.wording import option
 
 _YEAR = r"(?P<year>(?:1[5-9]|2[01])\d\d)"
-_DAY = re.compile(r"([12]\d{3})([01]\d)([0-3]\d)")
-_DAY_AND_TIME = re.compile(_YEAR + r"(0[1-9]|1[0-2])([0-3]\d)([0-2]\d)(?::?([0-5]\d)(?:00)?)?")
+_DAY = re.compile(_YEAR + r"([01]\d)([0-3]\d)")
+_DAY_AND_TIME = re.compile(r"(19\d\d|20\d\d)(0[1-9]|1[0-2])([0-3]\d)([0-2]\d)(?::?([0-5]\d)(?:00)?)?")
 _YEAR_AND_NUMBER = re.compile(_YEAR + r"(?P<dash>-?)(?P<number>0[1-9]|[1-4]\d|5[0-3])")
 _MONTH_AND_YEAR = re.compile(r"(?P<number>0?[1-9]|1[0-2])\." + _YEAR)
 _TWO_YEARS = re.compile(_YEAR + r"[-/](?:\d\d)?(?P<next>\d\d)")
@@ -120,6 +120,11 @@ def from_digits(column: Column) -> pd.Index | None:
     if found := matches(_MONTH_AND_YEAR):
         unit = "month"
     elif found := matches(_YEAR_AND_NUMBER):
+        # With no name to go by, six digits are a counter unless they jump at the turn of a year.
+        steps = np.abs(np.diff([int(match["year"] + match["number"]) for match in found]))
+        jumps = len({match["year"] for match in found}) > 1 and steps.min() == 1
+        if not (found[0]["dash"] or jumps or hints_at_time(column.name)):
+            return None
         past_december = {match["number"] for match in found if int(match["number"]) > 12}
         named_week = "week" in plain(column.name) or part_hinted(column.name) == "week"
         typos = 2 if found[0]["dash"] else 0  # 2020-13 is more likely a mistyped month

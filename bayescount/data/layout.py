@@ -1,5 +1,6 @@
 """Where the table is among a file's rows: below titles and units, above totals and footnotes."""
 
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import chain
@@ -8,7 +9,7 @@ from bayescount.data.cells import MISSING, SAMPLE_ROWS, Column, Row, cleaned, pl
 from bayescount.data.dates import is_date
 from bayescount.data.numerals import is_number
 from bayescount.data.regular import check_length
-from bayescount.data.time_names import hints_at_time, names_counter, part_named
+from bayescount.data.time_names import hints_at_time, names_counter, names_dates, part_named
 from bayescount.data.wording import listed, option, quoted
 from bayescount.errors import DataError, DataWarning, warn
 from bayescount.limits import MAX_LENGTH
@@ -107,13 +108,27 @@ def _has_row_names(names: Sequence[str], rows: Sequence[Row], separator: str | N
         return True
     firsts = {row.cells[0] for row in rows}
     numbered = len(firsts) == len(rows) and all(map(str.isdecimal, firsts))
-    timed = hints_at_time(names[0]) or names_counter(names[0])
-    return numbered and any(_is_datum(row.cells[-1]) for row in rows) and not (timed and "1" not in firsts)
+    timed = hints_at_time(names[0]) or names_counter(names[0]) or plain(names[0]) == "id"
+    if names_dates(names[0]) or part_named(names[0]) == "year":  # 1 is neither, so it is a row number
+        timed = "1" not in firsts
+    if timed or not numbered or sum(_is_datum(row.cells[-1]) for row in rows) <= len(rows) / 2:
+        return False
+    warn(
+        "Each row has one cell more than the header, so the first is taken as a row name, as R writes it. "
+        "If it is not, name every column.",
+        DataWarning,
+    )
+    return True
 
 
-def _is_total(row: Row, times: Sequence[int]) -> bool:
+def _total_label(row: Row, times: Sequence[int]) -> str | None:
+    """The cell that marks a row as a total. A row with a time is none."""
+    if times and all(_is_datum(row.cell(at)) for at in times):
+        return None
     labels = [next(filter(None, row.cells), ""), *map(row.cell, times)]
-    return any(plain(form) in _TOTALS for label in labels for form in (label, *label.split()[:1]))
+    return next(
+        (label for label in labels if {plain(label), *map(plain, label.split()[:1])} & set(_TOTALS)), None
+    )
 
 
 @dataclass
@@ -173,10 +188,9 @@ class Table:
     def columns(self, times: Sequence[int], values: Sequence[int], keep_empty: bool) -> dict[int, Column]:
         """The chosen columns, whole. Of each row only those cells are kept, however wide the file is."""
         kept: list[Row] = []
-        chosen, totals, comments = [*times, *values], set(), set()
+        chosen, labelled, comments = [*times, *values], defaultdict(list), set()
         for row in chain(self.sample, self._rest):
-            too_narrow = set(row.cell(0)) == {"#"} and len(row.cell(0)) > 2  # how a spreadsheet shows it
-            if _is_comment(row) and not (too_narrow and (kept or row.width > 1)):
+            if _is_comment(row) and not self._is_overflow(row, started=bool(kept)):
                 comments.add(row.number)
                 continue
             if not (any(row.cells) or (row.cells == [""] and not times)):  # pandas writes a lone gap as ""
@@ -185,12 +199,12 @@ class Table:
                 self._check_surplus(row)
             if self._spaced and row.width < len(self.names) and row.width - 1 not in times:
                 self._check_shortfall(row)
-            if _is_total(row, times):
-                totals.add(row.number)
+            if label := _total_label(row, times):
+                labelled[label].append(row.number)
             kept.append(Row(row.number, [row.cell(at) for at in chosen]))
             check_length(len(kept) - SAMPLE_ROWS, "The file")
-        if len(totals) > max(len(kept) / 2, 2):  # a category called Total
-            totals.clear()
+        # A label that most rows have is a category.
+        totals = {at for rows in labelled.values() if len(rows) <= max(len(kept) / 2, 2) for at in rows}
         kept = _trimmed(kept, len(times), totals)
         if not kept:
             raise DataError(_NO_DATA)
@@ -203,9 +217,15 @@ class Table:
             for place, at in enumerate(chosen)
         }
 
+    def _is_overflow(self, row: Row, started: bool) -> bool:
+        """Whether ### is no comment, but how a spreadsheet shows a value too wide for its column."""
+        if set(row.cell(0)) != {"#"} or len(row.cell(0)) < 3 or self._spaced:
+            return False
+        return started if len(self.names) == 1 else any(map(_is_datum, row.cells))
+
     def _check_shortfall(self, row: Row) -> None:
         usual = sum(is_number(other.cell(row.width)) for other in self.sample) > len(self.sample) / 2
-        if usual and is_number(row.cell(row.width - 1)) and not _is_total(row, []):
+        if usual and is_number(row.cell(row.width - 1)) and not _total_label(row, []):
             raise DataError(
                 f"Row {row.number} has {row.width} of the table's {len(self.names)} cells, and only spaces part "
                 "them, so it is unclear which is empty. Write NA there, or save the file with commas."

@@ -35,7 +35,7 @@ def _counts_on(cells: Sequence[str], *, by_one: bool) -> bool:
 
 
 def find_time_columns(table: Table, values: Sequence[int]) -> list[int]:
-    """Written dates come first, then a year with its parts, then a column that counts."""
+    """By preference: written dates, a year with its parts, a named counter, a guess, a first column that counts."""
     cells = {at: table.cells(at) for at in range(len(table.names)) if at not in values}
     cells = {at: column for at, column in cells.items() if column}
     parts = {part_named(table.names[at]): at for at in reversed(cells)}
@@ -50,14 +50,13 @@ def find_time_columns(table: Table, values: Sequence[int]) -> list[int]:
         return days[:1]
     if "year" in parts and (len(parts) > 1 or not (days or named)):
         return list(parts.values())
-    constant = all(len(set(cells[at])) == 1 for at in days + clocks)  # such as the day of the export
-    if constant and not named and (likely := _likely_time(table, cells)):
-        return likely
-    if days or named or clocks:
+    if named or any(len(set(cells[at])) > 1 for at in days + clocks):  # a constant one may date the export
         return (days or named or clocks)[:1]
     counters = [at for at in cells if at in parts.values() or names_counter(table.names[at])]
     if counting := [at for at in counters if _counts_on(cells[at], by_one=False) or _is_sorted(cells[at])]:
         return counting[:1]
+    if likely := _likely_time(table, cells, tell=bool(values)) or (days or clocks)[:1]:
+        return likely
     first = next((at for at in range(len(table.names)) if at in values or at in cells), None)
     if first in cells and _counts_on(cells[first], by_one=table.has_header and bool(table.names[first])):
         if table.names[first] or not _reversed_row_numbers(cells[first]):
@@ -79,27 +78,38 @@ def find_time_columns(table: Table, values: Sequence[int]) -> list[int]:
     return []
 
 
-def _likely_time(table: Table, cells: dict[int, list[str]]) -> list[int]:
-    """Columns with no usual name. To pass for the time they must read as one, and run one way."""
+def _likely_time(table: Table, cells: dict[int, list[str]], tell: bool) -> list[int]:
+    """Columns with no usual name. To pass for the time they must read as dates or years, and run one way."""
     hinted = {part_hinted(table.names[at]): at for at in reversed(cells)}
     hinted.pop(None, None)
     candidates = [[at] for at in cells if _has_date_digits(Column(table.names[at], cells[at], []))]
-    if "year" in hinted:
-        candidates += [list(hinted.values()), [hinted["year"]]]
-    candidates += [
-        [at] for at in cells if hints_at_time(table.names[at]) and _counts_on(cells[at], by_one=True)
-    ]
+    candidates += [list(hinted.values())] if "year" in hinted else []
+    candidates += [[at] for at in cells if hints_at_time(table.names[at])]
     for chosen in candidates:
         length = min(len(cells[at]) for at in chosen)
-        columns = [Column(table.names[at], cells[at][:length], range(length)) for at in chosen]
-        with suppress(DataError), warnings.catch_warnings():
-            warnings.simplefilter("ignore", DataWarning)
-            index = time_index(columns, None, None)
-            in_order = index.is_monotonic_increasing or index.is_monotonic_decreasing
-            years = index.name != "year" or 1000 < index.min() <= index.max() < 2200
-            if length > 1 and index.is_unique and in_order and years:
-                return chosen
+        index = _calendar_times([Column(table.names[at], cells[at][:length], range(length)) for at in chosen])
+        if index is not None and index.is_monotonic_decreasing and tell:
+            warn(
+                f"Column {quoted(table.names[chosen[0]])} is taken as the time, so the rows are read from the "
+                f"last up. To keep the file's order, pass {option('time_column', 'none')}.",
+                DataWarning,
+            )
+        if index is not None and (index.is_monotonic_increasing or index.is_monotonic_decreasing):
+            return chosen
     return []
+
+
+def _calendar_times(columns: Sequence[Column]) -> pd.Index | None:
+    """The distinct dates or successive years in `columns`, if that is what they hold."""
+    with suppress(DataError), warnings.catch_warnings():
+        warnings.simplefilter("ignore", DataWarning)
+        index = time_index(columns, None, None)
+        if len(index) > 1 and index.is_unique:
+            if isinstance(index, pd.DatetimeIndex):
+                return index
+            if index.dtype.kind in "if" and 1500 < index.min() <= index.max() < 2200:
+                return index if np.median(np.abs(np.diff(index))) <= 1 else None
+    return None
 
 
 def _has_date_digits(column: Column) -> bool:

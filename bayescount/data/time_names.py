@@ -13,7 +13,7 @@ _PART_NAMES = {
     "hour": "hour hr hora heure stunde",
     "period": "period periodo periode",
 }
-_DATE_NAMES = "date dates datetime fecha datum ds yearweek yearmonth yyyymm yyyymmdd"
+_DATE_NAMES = "date dates datetime fecha datum ds yearweek yearmonth yyyymm yyyymmdd ym yearmon yrmo"
 _COUNTER_NAMES = "time timestamp t index data"  # these may also be something else
 
 

@@ -50,7 +50,7 @@ def test_containers(given):
         xr.DataArray([VALUES], dims=("site", "time"), coords={"time": MONTHS}, name="cases"),
         DATED.set_axis(MONTHS.date),
         DATED.set_axis(MONTHS.strftime("%Y-%m")),
-        DATED.set_axis(MONTHS.strftime("%Y%m")),
+        DATED.set_axis(MONTHS.strftime("%Y%m").rename("month")),
         DATED.set_axis(MONTHS.strftime("%Y%m%d").astype(int)),
         DATED.set_axis(pd.CategoricalIndex(MONTHS)),
         DATED.set_axis(pd.MultiIndex.from_arrays([MONTHS.year, MONTHS.month], names=["year", "month"])),
