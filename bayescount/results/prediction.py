@@ -12,7 +12,7 @@ from bayescount.errors import DataError, ForecastWarning, probability, warn, who
 from bayescount.limits import MAX_HORIZON, check_stored_values
 from bayescount.results.process import Draws, Paths, Process, count_of
 
-# Times the largest observed value, in figures and in words, and the share of paths that may go so far.
+# Times the largest observed value, in figures and in words, and the share of paths that may be so far at one time.
 _TOO_FAR = ((10, "ten", 0.02), (1e6, "a million", 0.0))
 _MODE_BINS = 256
 _MAX_PMF_CELLS = 50_000_000
@@ -150,12 +150,13 @@ def _explosions(paths: np.ndarray, y: np.ndarray) -> list[str]:
     size = np.abs(paths) / (np.nanmax(np.abs(y)) or 1.0)
     for times, words, share in _TOO_FAR:
         wild = ~(size <= times)
-        if (count := wild.any(axis=1).sum()) > share * len(paths):
+        if (most := wild.mean(axis=0).max(initial=0)) > share:
             advice = "The median and the interval still hold; or use"
-            if wild.mean(axis=0).max() > 0.05:
+            if most > 0.05:
                 advice = "So is the interval: use"
+            count, step = wild.any(axis=1).sum(), wild.any(axis=0).argmax() + 1
             return [
-                f"{count} of {len(paths)} paths are explosive: from step {wild.any(axis=0).argmax() + 1} they pass "
+                f"{count} of {len(paths)} paths are explosive: from step {step} they pass "
                 f"{words} times the largest observed value. They are kept, so the mean is unreliable. "
                 f"{advice} a shorter horizon or another model."
             ]

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from monte_carlo import assert_mean
-from scipy import stats
+from scipy import signal, stats
 
 import bayescount as bc
 
@@ -81,3 +81,21 @@ def test_a_missing_threshold_value_does_not_give_the_regime_away():
     assert table.loc["gappy", "elpd_diff"] == pytest.approx(hidden.sum() * np.log(2), rel=0.1)
     variance = fits["gappy"].check().residuals["variance"]
     assert variance[hidden].median() == pytest.approx(9.25, rel=0.1) and variance[~hidden].max() < 0.5
+
+
+@pytest.mark.parametrize("delay", [0, 1, 3])
+def test_under_every_delay_a_missing_threshold_value_is_judged_from_both_neighbours(delay):
+    z = signal.lfilter([1.0], [1.0, -0.9], np.random.default_rng(0).standard_normal(600))
+    model = bc.TAR("normal", thresholds=[0.0], orders=0, delay=delay, threshold_process="ar")
+    y = model.simulate(
+        600, {"intercept": [-3, 3], "sigma": 0.5}, threshold_series=z, random_seed=1
+    ).to_numpy()
+    gaps = np.arange(8, 590, 6)
+    fit = model.fit(y, threshold_series=np.where(np.isin(np.arange(600), gaps), np.nan, z), **RUN)
+    high = stats.norm.sf(0, 0.9 * (z[gaps - 1] + z[gaps + 1]) / 1.81, 1.81**-0.5)
+    exact = high * stats.norm.pdf(y[gaps + delay], 3, 0.5) + (1 - high) * stats.norm.pdf(
+        y[gaps + delay], -3, 0.5
+    )
+    found = fit.idata.log_likelihood["y"].sel(time=gaps + delay).values.reshape(-1, len(gaps))
+    shortfall = np.log(exact) + np.log(np.exp(-found).mean(axis=0))
+    assert np.abs(shortfall).mean() < 0.06  # what is left is the error in the fitted parameters

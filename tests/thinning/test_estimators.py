@@ -208,3 +208,14 @@ def test_cml_with_gaps_keeps_away_from_a_dispersion_of_zero(model, dispersion):
     y = bc.INAR("negbinomial").simulate(60, truth, random_seed=0) * 1.0
     y[[5, 9, 10]] = np.nan
     assert model.estimate(y, "cml").loglik >= bc.INAR("negbinomial").loglik(y, truth)
+
+
+def test_cml_finds_a_small_dispersion_that_only_the_gaps_reveal():
+    model = bc.INAR("negbinomial")
+    y = model.simulate(150, {"alpha": 0.5, "lam": 1.5, "dispersion": 0.08}, random_seed=0) * 1.0
+    y.iloc[14::2] = y.iloc[15] = np.nan
+    found = model.estimate(y, "cml")
+    for factor in (0.9, 1.1):
+        assert (
+            model.loglik(y, found.params | {"dispersion": factor * found.params["dispersion"]}) < found.loglik
+        )

@@ -23,6 +23,7 @@ from bayescount.laws.thinning.spans import Spans, log_probabilities
 
 _MAX_ROUNDS = 200
 _CUTS_AT_ONCE = 40
+_LEAST_DISPERSION = 1e-3
 _FEW_STEPS = 50  # in a season; with fewer, the likelihood often has a second mode
 
 
@@ -92,6 +93,16 @@ class _Likelihood:
             if not tied or sum(gain for gain, _ in results) < 1e-8:
                 return all(converged for _, converged in results)
         return False
+
+    def approach_dispersion(self, blocks: list[np.ndarray], starts: list[list[np.ndarray]]) -> None:
+        """Lower the least dispersion step by step until it does not bind. Near 0, a gap's law is too wide to hold."""
+        least = min(self.extra(self.point[-1]), 1.0)
+        while True:
+            least /= 5
+            self.upper[-1] = 1 / (1 + least)
+            self.climb(blocks, starts)
+            if self.extra(self.point[-1]) > 1.01 * least or least < _LEAST_DISPERSION:
+                return
 
     def standard_errors(self, free: np.ndarray) -> np.ndarray:
         point, blocks = self.point, free // 3
@@ -164,8 +175,7 @@ def likelihood_estimate(
         rough.climb(blocks, starts)
         likelihood.move_to(rough.point)
         if innovation.extra and not innovation.extra.unit:
-            # Near a dispersion of 0, a gap's law has a tail too long to hold. The search must not look there.
-            likelihood.upper[-1] = 1 / (1 + min(rough.extra(rough.point[-1]) / 5, 0.2))
+            likelihood.approach_dispersion(blocks, starts)
     converged = likelihood.climb(blocks, starts)
     point, free = likelihood.point.copy(), np.concatenate(blocks)
     edge = on_boundary(point, likelihood.lower, likelihood.upper) & np.isin(np.arange(len(point)), free)

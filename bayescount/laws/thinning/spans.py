@@ -11,8 +11,6 @@ from bayescount.laws.thinning.propagation import NEGLIGIBLE, advance, log_joint
 from bayescount.laws.thinning.rule import ALWAYS, NEVER, Rule, cell_at, law_at
 from bayescount.laws.thinning.transition import BINOMIAL, SIGNED, Law, log_step, moment_coefficients, prepare
 
-_LARGE = 30  # from this count on, the generating function is the quicker way across a gap
-
 
 @dataclass(frozen=True, eq=False)
 class Spans:
@@ -86,7 +84,7 @@ def _is_branching(rule: Rule) -> bool:
 
 def _log_bridge(rule: Rule, start: int, stop: int, x: int, y: int) -> float:
     """ln P(X[stop] = y | X[start] = x), summed over the values between."""
-    if max(x, y) >= _LARGE and _is_branching(rule):
+    if _is_branching(rule):
         found = log_coefficient(rule, start, stop, x, y)
         if not np.isnan(found):
             return found

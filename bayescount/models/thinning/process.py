@@ -151,7 +151,7 @@ class ThinningProcess(Process):
             harm, fix = "are too wide or drift from the data", "INAR, which suits steadier counts, or TAR"
         else:
             return []
-        if np.nanmin(self.data.y) < 0:
+        if np.nanmin(self.data.y) < 0 or (ratio > 1 and hasattr(self.model, "innovation")):
             fix = "TAR"
         return [
             f"Series simulated from this {self.model!r} stray {ratio:.2g} times as far from the mean of "

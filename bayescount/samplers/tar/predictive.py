@@ -49,13 +49,17 @@ def _filter(
     missing: np.ndarray,
     stretches: np.ndarray,
     memory: int,
+    lead: int,
     law: Dynamics,
     process: Transition,
     result: np.ndarray,
     rng: np.random.Generator,
 ) -> None:
-    """Fill the columns of `result` with the log density, mean and sigma of each scored value in the stretches."""
-    count, done = len(series), 0
+    """Fill the columns of `result` with the log density, mean and sigma of each scored value in the stretches.
+
+    z is read `lead` steps ahead of x, so a stretch is entered one step early.
+    """
+    count, last, done = len(series), series.shape[1] - 1, 0
     windows, before = np.zeros((count, _PARTICLES, memory + 1)), np.zeros((count, _PARTICLES, memory + 1))
     weights, parents = np.zeros(_PARTICLES), np.zeros(_PARTICLES, np.int64)
     for stretch in range(len(stretches)):
@@ -64,25 +68,26 @@ def _filter(
             weights[i], parents[i] = 0.0, i
             for row in range(count):
                 for k in range(memory + 1):
-                    windows[row, i, k] = series[row, max(first - 1 - memory + k, 0)]
-        for t in range(first, min(stretches[stretch, 1], law.stop)):
+                    windows[row, i, k] = series[row, max(first - 2 - memory + k + row * lead, 0)]
+        for t in range(first - 1, min(stretches[stretch, 1], law.stop)):
             windows, before = before, windows
-            x, z = windows[0], windows[-1]
+            x, z, s = windows[0], windows[-1], t + lead
+            reads_z = has_z_gap and first <= s <= last
             for i in range(_PARTICLES):
                 for row in range(count):
                     for k in range(memory):
                         windows[row, i, k] = before[row, parents[i], k + 1]
-                    windows[row, i, memory] = series[row, t]
+                    windows[row, i, memory] = series[row, min(max(t + row * lead, 0), last)]
                 parents[i] = i
-                if has_z_gap and not missing[1, t]:
-                    weights[i] += z_log_density(process, z, i, memory, t)
-                elif has_z_gap and i:
-                    z[i, memory] = draw_z(process, z, i, memory, t, rng)
-                if missing[0, t] and i:
+                if reads_z and not missing[1, s]:
+                    weights[i] += z_log_density(process, z, i, memory, s)
+                elif reads_z and i:
+                    z[i, memory] = draw_z(process, z, i, memory, s, rng)
+                if t >= first and missing[0, t] and i:
                     x[i, memory] = draw_x(law, x, z, i, memory, t, rng)
                     if not in_range(law, x[i, memory]):
                         weights[i], x[i, memory] = -np.inf, law.first_mean
-            if missing[0, t] or t < law.start:
+            if t < max(first, law.start) or missing[0, t]:
                 continue
             regime, mean = regime_and_mean(law, x, z, choose(weights, rng.random()), memory)
             total = log_sum(weights)
@@ -116,12 +121,14 @@ def after_gaps(
     for draw in range(len(x) if len(times) else 0):
         if gaps.process is not None and z is not None and draw % _DRAWS_FOR_EACH_TRANSITION == 0:
             process = gaps.process.transition(z[draw], rng)
+        # Under every delay, z is seen one step past the value that decides: no delay gains by seeing more.
+        lead = 0 if z is None else 1 - int(found.delay[draw])
         law = Dynamics(
             found.coefficients[draw],
             found.sigma[draw],
             np.log(found.sigma[draw]),
             found.thresholds[draw],
-            int(found.delay[draw]),
+            int(found.delay[draw]) + lead,
             problem.law.code,
             float(shape[draw]),
             problem.start,
@@ -130,5 +137,5 @@ def after_gaps(
             0.0 if problem.prior.positive else -np.inf,
         )
         series = np.array([x[draw]] if z is None else [x[draw], z[draw]])
-        _filter(series, gaps.missing, gaps.stretches, gaps.memory, law, process, result[draw], rng)
+        _filter(series, gaps.missing, gaps.stretches, gaps.memory, lead, law, process, result[draw], rng)
     return Predictive(times, *result.transpose(1, 0, 2))
