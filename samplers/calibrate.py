@@ -4,7 +4,7 @@
 
 Each module in `calibration/` holds `CASES`: by name, a function from a Generator to
 ``{quantity: (true value, posterior draws)}``. It may hold `FAULTS`, cases with a planted fault that
-must be caught, and `REPLICATIONS`, a smaller default for a slow model.
+must be caught.
 """
 
 import argparse
@@ -47,26 +47,22 @@ def uniformity(ranks):
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("prefixes", nargs="*", default=[""], help="run the cases whose names start so")
-    parser.add_argument("--replications", type=int)
+    parser.add_argument("--replications", type=int, default=200)
     parser.add_argument("--jobs", type=int, default=2)
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--fault", action="store_true", help="run the planted faults, which must be caught")
     args = parser.parse_args()
     kind = "FAULTS" if args.fault else "CASES"
     known = cases_in("calibration", kind)
-    cases = {
-        name: getattr(module, "REPLICATIONS", 200)
-        for name, (_, module) in known.items()
-        if name.startswith(tuple(args.prefixes))
-    }
+    cases = [name for name in known if name.startswith(tuple(args.prefixes))]
     if not cases:
         parser.error(f"no such case; choose from {', '.join(known)}")
     print("| Case | Replications | Quantities | Least uniform | Adjusted p | Verdict | Seconds |")
     print("|---|---|---|---|---|---|---|")
     surprises = 0
     with ProcessPoolExecutor(args.jobs) as pool:
-        for name, default in cases.items():
-            started, count = time.monotonic(), args.replications or default
+        for name in cases:
+            started, count = time.monotonic(), args.replications
             ranks = defaultdict(list)
             for replication in pool.map(partial(scaled_ranks, kind, name, args.seed), range(count)):
                 for quantity, rank in replication.items():

@@ -9,11 +9,11 @@ import numpy as np
 
 
 def cases_in(package, kind):
-    """By name, each case with the module that holds it."""
+    """The cases of all the package's modules, by name."""
     cases = {}
     for found in pkgutil.iter_modules(importlib.import_module(package).__path__):
         module = importlib.import_module(f"{package}.{found.name}")
-        cases |= {name: (case, module) for name, case in getattr(module, kind, {}).items()}
+        cases |= getattr(module, kind, {})
     return cases
 
 
@@ -24,4 +24,4 @@ def generator(name, seed, replication):
 def replicate(package, kind, name, seed, replication, rng=None):
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        return cases_in(package, kind)[name][0](rng or generator(name, seed, replication))
+        return cases_in(package, kind)[name](rng or generator(name, seed, replication))

@@ -134,7 +134,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("parts", nargs="*", default=[*DESIGNS, *parts], metavar="PART")
     parser.add_argument("--length", type=int, default=250)
-    parser.add_argument("--replications", type=int, default=20)
+    parser.add_argument("--replications", type=int, default=50)
     parser.add_argument("--jobs", type=int, default=1)
     args = parser.parse_args()
     if unknown := set(args.parts) - {*DESIGNS, *parts}:

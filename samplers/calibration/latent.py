@@ -6,7 +6,6 @@ import numpy as np
 
 import bayescount as bc
 
-REPLICATIONS = 100
 N, HORIZON = 40, 2
 GAPS = [0, 9, *range(18, 26), N - 1]
 
