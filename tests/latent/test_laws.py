@@ -143,3 +143,13 @@ def test_a_forecast_after_a_longer_history_filters_forward(name, distinct):
     cloud.filter(y[-15:])
     for column in paths.T:
         assert abs(column.mean() - cloud.step().mean()) < 4 * stats.sem(column)
+
+
+def test_the_one_step_law_of_large_counts_keeps_its_far_tails():
+    model, params = bc.LatentSETAR(regimes=1), {"intercept": 14.0, "slope": [0.0], "sigma": 0.4}
+    deviates = np.random.default_rng(0).standard_normal(2000)
+    deviates[[100, 200, 300]] = 4.5, -4.5, 7.0
+    process = model._bind(as_data(np.rint(np.exp(14 + 0.4 * deviates))))
+    law = process.one_step(process.as_draws(params, 100), np.random.default_rng(1))
+    np.testing.assert_allclose(stats.norm.ppf(law.cdf), deviates, atol=0.45)
+    np.testing.assert_allclose(stats.norm.ppf(law.cdf[[100, 200, 300]]), [4.5, -4.5, 7.0], atol=0.1)

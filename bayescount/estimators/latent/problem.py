@@ -55,7 +55,7 @@ class Problem:
         stable = to_table(self.layout, self.parameters.stabilised(natural, self.layout.centre))
         samples, seen = int(np.clip(2e6 / len(self.y), 50, 2000)), ~np.isnan(self.y)
         start = from_rest(settling_steps(stable[None], 300)[0])
-        _, means = next(
+        _, means, _ = next(
             filtering.predicted_means(stable[None], self.y, start, samples, np.random.default_rng(0))
         )
         fault = f"the latent process is not stationary (a regime has a root of {persistence(table):.3g})"

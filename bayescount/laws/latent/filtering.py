@@ -43,12 +43,12 @@ def pointwise(tables: np.ndarray, y: np.ndarray, start: Start, rng: np.random.Ge
 
 def predicted_means(
     tables: np.ndarray, y: np.ndarray, start: Start, samples: int, rng: np.random.Generator
-) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-    """Each table, with its share of `samples` draws (columns) of each time's mean given the counts before."""
+) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
+    """Each table, its share of `samples` draws (columns) of each time's mean given the past, and ln p(y_t | past)."""
     kept = -(-samples // len(tables))
     for table in tables:
-        log_means = particle_filter(table, y, max(kept, 64), start, kept, rng)[1]
-        yield table, np.exp(np.fmin(log_means, np.log(LARGEST_MEAN)))
+        scores, log_means, _ = particle_filter(table, y, max(kept, 64), start, kept, rng)
+        yield table, np.exp(np.fmin(log_means, np.log(LARGEST_MEAN))), scores
 
 
 def last_states(tables: np.ndarray, y: np.ndarray, start: Start, rng: np.random.Generator) -> np.ndarray:

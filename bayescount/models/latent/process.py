@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import special
 
 from bayescount.data.series import Data
 from bayescount.errors import DataError
@@ -13,9 +12,10 @@ from bayescount.estimators.latent.problem import Problem
 from bayescount.estimators.result import PointEstimate
 from bayescount.laws.latent import filtering
 from bayescount.laws.latent.dynamics import LARGEST_MEAN, Start, advance, draw_counts, stationary_log_means
+from bayescount.laws.latent.one_step import one_step_laws
 from bayescount.laws.latent.parameters import Parameters
 from bayescount.laws.latent.priors import constrained_draws
-from bayescount.laws.latent.table import DELAY, DISPERSION, UPPER, to_natural
+from bayescount.laws.latent.table import DELAY, UPPER, to_natural
 from bayescount.limits import MAX_LATENT_COUNT
 from bayescount.models.latent.arguments import (
     Scale,
@@ -117,15 +117,9 @@ class LatentProcess(Process):
         return filtering.pointwise(self.parameters.tables(draws), self.data.y, self.start, rng)
 
     def one_step(self, draws: Draws, rng: np.random.Generator) -> OneStep:
-        y = self.data.y[self.scored]
         samples = int(np.clip(4e6 / len(self.data.y), 200, 8000))
         tables = self.parameters.tables(thinned(draws, samples // 20))
-        totals = np.zeros((4, len(y)))
-        for table, means in filtering.predicted_means(tables, self.data.y, self.start, samples, rng):
-            dispersion, means = table[0, 0, DISPERSION], means[self.scored].T
-            cdfs = [_count_cdf(value, means, dispersion) for value in (y, y - 1)]
-            totals += np.mean([means, means + means**2 * (1 + 1 / dispersion), *cdfs], axis=1) / len(tables)
-        return OneStep(totals[0], totals[1] - totals[0] ** 2, totals[2], totals[3])
+        return OneStep(*one_step_laws(tables, self.data.y, self.start, samples, rng))
 
     def replicate(self, draws: Draws, rng: np.random.Generator) -> np.ndarray:
         tables = self.parameters.tables(draws)
@@ -176,13 +170,6 @@ class LatentProcess(Process):
 
     def doubts(self, draws: Draws) -> list[str]:
         return doubts(self.data.y[self.scored], self.data.name, self.parameters.tables(thinned(draws, 200)))
-
-
-def _count_cdf(counts: np.ndarray, means: np.ndarray, dispersion: float) -> np.ndarray:
-    above = np.maximum(counts, 0) + 1
-    if np.isinf(dispersion):
-        return np.where(counts < 0, 0.0, special.gammaincc(above, means))
-    return np.where(counts < 0, 0.0, special.betainc(dispersion, above, dispersion / (dispersion + means)))
 
 
 def _check_size(data: Data) -> None:
