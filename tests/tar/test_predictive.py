@@ -66,7 +66,9 @@ def test_the_values_after_a_long_gap_sum_to_the_gaussian_likelihood():
         law = stats.multivariate_normal(mean[seen], sigma**2 * solve[seen] @ solve[seen].T)
         exact.append(law.logpdf(y[140:][seen]))
     found = fit.idata.log_likelihood["y"].values[..., -seen.sum() :].sum(axis=-1)
-    assert_mean(np.exp(np.reshape(exact, (2, -1)) - found), 1.0)
+    error = np.reshape(exact, (2, -1)) - found
+    assert_mean(np.exp(error), 1.0)
+    assert error.std() < 0.35  # the imputations alone are unbiased too, but far noisier
 
 
 def test_a_missing_threshold_value_does_not_give_the_regime_away():
