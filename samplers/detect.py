@@ -1,6 +1,6 @@
 """At the default priors, how often is a threshold or a break claimed, in series with one and without?
 
-    python samplers/detect.py [--replications 100] [--jobs 2] [CASE_PREFIX ...]
+    python samplers/detect.py [--replications 200] [--jobs 2] [CASE_PREFIX ...]
 
 Each module in `detection/` holds `CASES`: by name, a function from a Generator to the posterior
 probability of a threshold or a break in one simulated series.
