@@ -3,7 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint examples recompile
+.PHONY: demo test lint examples
 
 # The main job if the real series are at hand; otherwise the sunspot demo, which needs no file.
 RIVERS := $(or $(BAYESCOUNT_DATA),../shared/data)/colombia_rivers.csv
@@ -29,10 +29,6 @@ lint: $(VENV)/.lint
 examples: $(VENV)/.examples
 	$(BIN)/python docs/run_examples.py
 	$(BIN)/python notebooks/run.py
-
-# Numba's cache does not notice a change to a function that another file calls.
-recompile:
-	find bayescount -name '*.nb[ic]' -delete
 
 $(VENV)/.package: pyproject.toml
 	$(PYTHON) -m venv $(VENV)

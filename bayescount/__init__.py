@@ -8,12 +8,12 @@ from bayescount._version import __version__ as __version__
 # Names load on first use, so that `--help` and the classical estimators never wait for PyMC.
 _EXPORTS = {
     "TAR": "models.tar.model",
-    "INAR": "models.thinning",
-    "ThresholdINAR": "models.thinning",
-    "SkellamINAR": "models.thinning",
-    "GeometricINAR": "models.thinning",
-    "BreakINAR": "models.thinning",
-    "LatentSETAR": "models.latent",
+    "INAR": "models.inar.periodic",
+    "ThresholdINAR": "models.inar.periodic",
+    "SkellamINAR": "models.inar.stationary",
+    "GeometricINAR": "models.inar.stationary",
+    "BreakINAR": "models.inar.breaks",
+    "LatentSETAR": "models.latent.model",
     "Prior": "priors",
     "StandardizedT": "models.tar.distributions",
     "StandardizedGamma": "models.tar.distributions",
@@ -21,7 +21,7 @@ _EXPORTS = {
     "Fit": "results.fit",
     "Estimate": "results.estimate",
     "Prediction": "results.prediction",
-    "read_series": "data.reader",
+    "read_series": "io.reader",
     "load": "workflows.loading",
     "compare": "workflows.comparison",
     "backtest": "workflows.backtesting",
@@ -39,22 +39,22 @@ _EXPORTS = {
 __all__ = list(_EXPORTS)
 
 if TYPE_CHECKING:
-    from bayescount.data.reader import read_series as read_series
     from bayescount.errors import BayescountWarning as BayescountWarning
     from bayescount.errors import ConvergenceWarning as ConvergenceWarning
     from bayescount.errors import DataError as DataError
     from bayescount.errors import DataWarning as DataWarning
     from bayescount.errors import EstimateWarning as EstimateWarning
     from bayescount.errors import ForecastWarning as ForecastWarning
-    from bayescount.models.latent import LatentSETAR as LatentSETAR
+    from bayescount.io.reader import read_series as read_series
+    from bayescount.models.inar.breaks import BreakINAR as BreakINAR
+    from bayescount.models.inar.periodic import INAR as INAR
+    from bayescount.models.inar.periodic import ThresholdINAR as ThresholdINAR
+    from bayescount.models.inar.stationary import GeometricINAR as GeometricINAR
+    from bayescount.models.inar.stationary import SkellamINAR as SkellamINAR
+    from bayescount.models.latent.model import LatentSETAR as LatentSETAR
     from bayescount.models.tar.distributions import StandardizedGamma as StandardizedGamma
     from bayescount.models.tar.distributions import StandardizedT as StandardizedT
     from bayescount.models.tar.model import TAR as TAR
-    from bayescount.models.thinning import INAR as INAR
-    from bayescount.models.thinning import BreakINAR as BreakINAR
-    from bayescount.models.thinning import GeometricINAR as GeometricINAR
-    from bayescount.models.thinning import SkellamINAR as SkellamINAR
-    from bayescount.models.thinning import ThresholdINAR as ThresholdINAR
     from bayescount.priors import Prior as Prior
     from bayescount.results.estimate import Estimate as Estimate
     from bayescount.results.fit import Fit as Fit

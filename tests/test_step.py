@@ -7,8 +7,8 @@ import pymc as pm
 import pytest
 
 import bayescount as bc
-from bayescount.results.convergence import convergence_doubts, convergence_table
-from bayescount.samplers.tar.kernel import CarlinChib
+from bayescount.inference.convergence import convergence_doubts, convergence_table
+from bayescount.models.tar.moves.kernel import CarlinChib
 
 Y = np.random.default_rng(0).standard_normal(60)
 MODEL = bc.TAR(max_regimes=2, max_order=1)

@@ -8,9 +8,9 @@ from scipy.special import ndtri
 
 from bayescount.checks import statistics
 from bayescount.checks.advice import advise
-from bayescount.checks.display import Displayed
 from bayescount.checks.periodicity import strongest_period
 from bayescount.checks.statistics import Test
+from bayescount.display import Displayed
 from bayescount.limits import MAX_PERIOD
 
 if TYPE_CHECKING:

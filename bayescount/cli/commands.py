@@ -16,14 +16,14 @@ from bayescount.cli.destination import Destination, destination, names_a_file
 from bayescount.cli.model_flags import assignments, models_from, one_model
 from bayescount.cli.parser import READER_OPTIONS
 from bayescount.cli.result import Result
-from bayescount.data.reader import read_columns
 from bayescount.data.series import as_data, future_values
 from bayescount.data.wording import counted, written
 from bayescount.errors import DataError, probability, warn, whole_number
 from bayescount.files import as_path
+from bayescount.inference.seeds import as_seed
+from bayescount.io.reader import read_columns
 from bayescount.limits import MAX_HORIZON
 from bayescount.results.fit import Fit
-from bayescount.results.seeds import as_seed
 
 _FIT_FILES = ("fit.nc", "summary.csv", "forecast.csv", "imputed.csv", "imputed_threshold.csv", "report.html")
 _HIDDEN_YEARS = 8

@@ -12,12 +12,12 @@ from bayescount import compat
 from bayescount.data.series import Data, as_data
 from bayescount.data.support import Support, check_support
 from bayescount.errors import ConvergenceWarning, DataError, one_of, warn, whole_number
+from bayescount.inference.process import Process
+from bayescount.inference.seeds import as_seed, generator
 from bayescount.limits import MAX_LENGTH, check_stored_values
 from bayescount.priors import Priors
 from bayescount.results.estimate import Estimate
 from bayescount.results.fit import Fit
-from bayescount.results.process import Process
-from bayescount.results.seeds import as_seed, generator
 
 
 @dataclass(frozen=True, repr=False)

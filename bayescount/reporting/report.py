@@ -15,8 +15,8 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from bayescount._version import __version__
-from bayescount.checks.display import short
 from bayescount.checks.suite import FALSE_ALARMS, LEVEL, Checks, checks_of
+from bayescount.display import short
 from bayescount.errors import ForecastWarning
 from bayescount.files import atomic_path, check_destination
 from bayescount.reporting.diagnostics import check_panels

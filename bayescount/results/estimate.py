@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 from bayescount.errors import ConvergenceWarning, EstimateWarning, warn
-from bayescount.estimators.result import PointEstimate
+from bayescount.inference.point_estimate import PointEstimate
+from bayescount.inference.process import Process
+from bayescount.inference.seeds import generator
 from bayescount.results.prediction import Prediction, forecast
-from bayescount.results.process import Process
-from bayescount.results.seeds import generator
 
 if TYPE_CHECKING:
     from bayescount.models.base import Model

@@ -13,9 +13,12 @@ import xarray as xr
 
 from bayescount import compat
 from bayescount.errors import DataError, one_of, probability, whole_number
+from bayescount.inference import groups
+from bayescount.inference.convergence import convergence_doubts, convergence_table
+from bayescount.inference.process import Draws, Paths, Process, count_of, thinned
+from bayescount.inference.seeds import generator
+from bayescount.inference.structure import Structure
 from bayescount.limits import check_stored_values
-from bayescount.results import groups
-from bayescount.results.convergence import convergence_doubts, convergence_table
 from bayescount.results.prediction import (
     Prediction,
     checked_prediction,
@@ -23,9 +26,6 @@ from bayescount.results.prediction import (
     observed_series,
     warn_of_misfit,
 )
-from bayescount.results.process import Draws, Paths, Process, count_of, thinned
-from bayescount.results.seeds import generator
-from bayescount.results.structure import Structure
 
 if TYPE_CHECKING:
     from bayescount.models.base import Model
@@ -176,7 +176,7 @@ class Fit:
 
     def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
         """Write one netCDF file that `bc.load` opens."""
-        from bayescount.results.storage import save_fit
+        from bayescount.io.storage import save_fit
 
         save_fit(self, path, overwrite=overwrite)
 

@@ -9,8 +9,8 @@ from scipy.ndimage import gaussian_filter1d
 
 from bayescount.data.series import Data, future_values
 from bayescount.errors import DataError, ForecastWarning, probability, warn, whole_number
+from bayescount.inference.process import Draws, Paths, Process, count_of
 from bayescount.limits import MAX_HORIZON, check_stored_values
-from bayescount.results.process import Draws, Paths, Process, count_of
 
 # Times the largest observed value, in figures and in words, and the share of paths that may be so far at one time.
 _TOO_FAR = ((10, "ten", 0.02), (1e6, "a million", 0.0))

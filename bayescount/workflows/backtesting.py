@@ -9,10 +9,10 @@ import pandas as pd
 
 from bayescount.data.series import Data, as_data
 from bayescount.errors import DataError, DataWarning, ForecastWarning, probability, warn, whole_number
+from bayescount.inference.process import Draws, Process
+from bayescount.inference.seeds import as_seed
 from bayescount.limits import MAX_HORIZON, MAX_LENGTH
 from bayescount.models.base import Model
-from bayescount.results.process import Draws, Process
-from bayescount.results.seeds import as_seed
 from bayescount.workflows.arguments import BAYES, check_model, method_name
 from bayescount.workflows.executor import relay_doubts, run_all, sampling_options, task_seed
 from bayescount.workflows.period import calendar_period, period_of

@@ -10,8 +10,8 @@ from scipy.stats import rankdata
 
 from bayescount.data.series import Data, as_data
 from bayescount.errors import DataError, one_of, probability, whole_number
+from bayescount.inference.seeds import as_seed
 from bayescount.models.base import Model
-from bayescount.results.seeds import as_seed
 from bayescount.workflows.arguments import check_model
 from bayescount.workflows.executor import relay_doubts, run_all, sampling_options, task_seed
 from bayescount.workflows.scores import Predictive, around, averaged, lower_bound, verdict

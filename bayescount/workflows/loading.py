@@ -4,9 +4,9 @@ from dataclasses import fields
 
 from bayescount.errors import DataError
 from bayescount.files import PathLike, as_path
+from bayescount.io.storage import read_saved, reading
 from bayescount.models.catalog import CLASS_NAMES, MODELS
 from bayescount.results.fit import Fit
-from bayescount.results.storage import read_saved, reading
 
 
 def load(path: PathLike) -> Fit:

@@ -13,13 +13,13 @@ from typing import Any
 
 import pandas as pd
 
-from bayescount.checks.display import Displayed
 from bayescount.data.series import Data, as_data
+from bayescount.display import Displayed
 from bayescount.errors import DataError, DataWarning, warn
 from bayescount.files import check_destination
+from bayescount.inference.seeds import as_seed
 from bayescount.models.base import Model
 from bayescount.results.fit import Fit
-from bayescount.results.seeds import as_seed
 from bayescount.workflows.arguments import check_model
 from bayescount.workflows.executor import (
     Outcome,

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from bayescount.results.process import Paths
+from bayescount.inference.process import Paths
 
 _SMALLEST_MASS = 1e-12  # exact laws are cut off in the far tails
 _KERNEL_DF = 5

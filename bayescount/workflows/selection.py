@@ -8,13 +8,13 @@ import numpy as np
 import pandas as pd
 
 import bayescount as bc
-from bayescount.checks.display import Displayed
 from bayescount.data.series import Data, as_data
 from bayescount.data.support import geometric_share, narrowest_support
+from bayescount.display import Displayed
 from bayescount.errors import DataError, warn
+from bayescount.inference.seeds import as_seed
 from bayescount.models.base import Model
 from bayescount.results.fit import Fit
-from bayescount.results.seeds import as_seed
 from bayescount.workflows.comparison import compare
 from bayescount.workflows.executor import attempt
 from bayescount.workflows.period import calendar_period, period_of

@@ -11,8 +11,8 @@ from scipy.special import ndtri
 
 from bayescount.data.series import Data, as_data
 from bayescount.errors import DataError, EstimateWarning, probability, warn, whole_number
+from bayescount.inference.seeds import as_seed
 from bayescount.models.base import Model
-from bayescount.results.seeds import as_seed
 from bayescount.workflows.arguments import BAYES, check_model, method_name
 from bayescount.workflows.executor import relay_doubts, run_all, sampling_options, task_seed
 from bayescount.workflows.study import Study

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from bayescount.checks.display import Displayed
+from bayescount.display import Displayed
 
 
 @dataclass(frozen=True, repr=False, eq=False)

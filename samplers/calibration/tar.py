@@ -159,7 +159,7 @@ CASES = {
 
 def unnormalised_threshold_prior(rng):
     """The prior on thresholds is not normalised for each number of regimes."""
-    from bayescount.laws.tar.problem import Problem
+    from bayescount.models.tar.laws.problem import Problem
 
     with mock.patch.object(Problem, "log_set_prior", property(lambda problem: np.log(problem.regimes_prior))):
         return case(rng, "normal")
@@ -171,7 +171,7 @@ def unstandardized_t_weights(rng):
     def weights(code, e, df, rng):
         return 2 * rng.standard_gamma((df + 1) / 2, len(e)) / (df + e * e)
 
-    with mock.patch("bayescount.samplers.tar.kernel.draw_precisions", weights):
+    with mock.patch("bayescount.models.tar.moves.kernel.draw_precisions", weights):
         return case(rng, "t")
 
 

@@ -121,7 +121,7 @@ def broken(rng, gaps):
 
 def frozen_gaps(rng):
     """The gaps keep their interpolated starting values."""
-    with mock.patch("bayescount.samplers.thinning.periodic.redraw_gaps", lambda *_: None):
+    with mock.patch("bayescount.models.inar.moves.periodic.redraw_gaps", lambda *_: None):
         return inar(rng, gaps=True)
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import bayescount as bc
-from bayescount.laws.latent.dynamics import count_constant
+from bayescount.models.latent.laws.dynamics import count_constant
 
 RUN = {"draws": 100, "tune": 150, "chains": 2, "random_seed": 1, "progressbar": False}
 pytestmark = pytest.mark.filterwarnings("ignore::bayescount.ConvergenceWarning")

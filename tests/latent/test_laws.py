@@ -9,7 +9,7 @@ from scipy import special, stats
 
 import bayescount as bc
 from bayescount.data.series import as_data
-from bayescount.laws.latent.table import LAG, is_stable, log_gamma_moments
+from bayescount.models.latent.laws.table import LAG, is_stable, log_gamma_moments
 
 
 def gappy(model, params, n=30):

@@ -12,12 +12,12 @@ from monte_carlo import assert_mean
 
 import bayescount as bc
 from bayescount.data.series import as_data
-from bayescount.laws.latent.grid import QUICK, grid_scores
-from bayescount.laws.latent.table import to_natural
-from bayescount.samplers.latent import guide, moves
-from bayescount.samplers.latent.chain import Chain
-from bayescount.samplers.latent.chart import convert
-from bayescount.samplers.latent.kernel import SETTLING
+from bayescount.models.latent.laws.grid import QUICK, grid_scores
+from bayescount.models.latent.laws.table import to_natural
+from bayescount.models.latent.moves import guide, moves
+from bayescount.models.latent.moves.chain import Chain
+from bayescount.models.latent.moves.chart import convert
+from bayescount.models.latent.moves.kernel import SETTLING
 
 QUIET = {"cores": 1, "progressbar": False, "random_seed": 1}
 pytestmark = pytest.mark.filterwarnings("ignore::bayescount.ConvergenceWarning")

@@ -13,8 +13,8 @@ import pandas as pd
 
 import bayescount as bc
 from bayescount.files import write_csv
+from bayescount.io.storage import FORMAT
 from bayescount.models.catalog import MODELS
-from bayescount.results.storage import FORMAT
 
 ARGUMENTS = {
     "tar": {"noise": "lognormal", "max_regimes": 2, "max_order": 1},

@@ -14,9 +14,9 @@ import xarray as xr
 
 import bayescount as bc
 from bayescount import compat
-from bayescount.data.index_codec import decode_index, encode_index
+from bayescount.io import storage
+from bayescount.io.index_codec import decode_index, encode_index
 from bayescount.models.catalog import MODELS
-from bayescount.results import storage
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayescount.ConvergenceWarning")
 

@@ -7,7 +7,7 @@ from monte_carlo import assert_mean
 from scipy import special
 
 import bayescount as bc
-from bayescount.samplers.tar.partition import blocks_of
+from bayescount.models.tar.moves.partition import blocks_of
 
 RUN = {"chains": 2, "tune": 200, "random_seed": 1, "progressbar": False}
 pytestmark = pytest.mark.filterwarnings("ignore::bayescount.ConvergenceWarning")
@@ -16,8 +16,8 @@ pytestmark = pytest.mark.filterwarnings("ignore::bayescount.ConvergenceWarning")
 @pytest.fixture(autouse=True)
 def wide_blocks(monkeypatch):
     """On so few cells the engine would list them all, and never use `lift` or draw within a block."""
-    monkeypatch.setattr("bayescount.samplers.tar.partition._FEW_CELLS", 0)
-    monkeypatch.setattr("bayescount.samplers.tar.kernel.blocks_of", lambda grid, _: blocks_of(grid, 2))
+    monkeypatch.setattr("bayescount.models.tar.moves.partition._FEW_CELLS", 0)
+    monkeypatch.setattr("bayescount.models.tar.moves.kernel.blocks_of", lambda grid, _: blocks_of(grid, 2))
 
 
 def small_series(noise, n, levels, seed):
@@ -43,7 +43,7 @@ def assert_marginals(fit, z, exact, other=None):
 @pytest.mark.parametrize(("noise", "listed"), [("normal", True), ("normal", False), ("lognormal", True)])
 def test_normal_and_lognormal_match_enumeration(noise, listed, monkeypatch):
     if not listed:  # the moves that long series and series with gaps use
-        monkeypatch.setattr("bayescount.samplers.tar.kernel._MAX_LATTICE", 0)
+        monkeypatch.setattr("bayescount.models.tar.moves.kernel._MAX_LATTICE", 0)
     y, z = small_series(noise, 44, 22, seed=3)
     x = np.log(y) if noise == "lognormal" else y
     space = {"max_regimes": 4, "max_order": 1}
@@ -70,7 +70,7 @@ def test_t_and_gamma_match_integration(noise, positive):
 
 
 def test_fixed_orders_stay_with_their_regimes(monkeypatch):
-    monkeypatch.setattr("bayescount.samplers.tar.kernel._MAX_LATTICE", 0)
+    monkeypatch.setattr("bayescount.models.tar.moves.kernel._MAX_LATTICE", 0)
     y, z = small_series("normal", 44, 22, seed=3)
     space = {"max_regimes": 3, "max_order": 2, "delays": [1], "fixed_orders": (2, 0, 1)}
     exact = oracle.structure_probabilities(y, z, oracle.normal_evidence, **space)
@@ -79,7 +79,7 @@ def test_fixed_orders_stay_with_their_regimes(monkeypatch):
 
 
 def test_order_twelve_and_five_regimes_match_enumeration(monkeypatch):
-    monkeypatch.setattr("bayescount.samplers.tar.kernel._MAX_LATTICE", 0)
+    monkeypatch.setattr("bayescount.models.tar.moves.kernel._MAX_LATTICE", 0)
     rng = np.random.default_rng(5)
     z = np.arange(180.0) % 6
     ar = np.zeros((5, 12))

@@ -8,8 +8,8 @@ from scipy import special, stats
 
 import bayescount as bc
 from bayescount.data.series import as_data
-from bayescount.samplers.tar.gaps import GapSampler
-from bayescount.samplers.tar.state import Completed, Parameters, Partition
+from bayescount.models.tar.moves.gaps import GapSampler
+from bayescount.models.tar.moves.state import Completed, Parameters, Partition
 
 PARAMS = {
     "thresholds": [2.0],
@@ -54,7 +54,7 @@ def step_log_density(noise, now, lag1, lag2, switch):
 @pytest.fixture(params=["filter_stretches", "bridge_stretches"])
 def without_one_move(request, monkeypatch):
     """A move that redraws everything would hide a fault in the other."""
-    monkeypatch.setattr(f"bayescount.samplers.tar.gaps.{request.param}", lambda *_: None)
+    monkeypatch.setattr(f"bayescount.models.tar.moves.gaps.{request.param}", lambda *_: None)
 
 
 @pytest.mark.parametrize("noise", ["normal", "t", "gamma"])

@@ -10,7 +10,7 @@ from monte_carlo import assert_mean, mcse
 from scipy import stats
 
 import bayescount as bc
-from bayescount.laws.tar.noise import NOISE_LAWS, log_constant, log_kernel
+from bayescount.models.tar.laws.noise import NOISE_LAWS, log_constant, log_kernel
 
 PARAMS = {
     "thresholds": [0.0],

@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import bayescount as bc
-from bayescount.laws.tar.grid import Grid
+from bayescount.models.tar.laws.grid import Grid
 
 Y = np.random.default_rng(0).standard_normal(120)
 RUN = {"draws": 60, "tune": 30, "chains": 2, "random_seed": 1, "progressbar": False}

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from bayescount.errors import DataError
-from bayescount.laws.latent.dynamics import has_stationary_law
-from bayescount.laws.latent.parameters import Parameters
-from bayescount.laws.latent.priors import FAMILIES
-from bayescount.laws.latent.table import REGIMES, THRESHOLD_AT, to_table
 from bayescount.models.base import parameter
+from bayescount.models.latent.laws.dynamics import has_stationary_law
+from bayescount.models.latent.laws.parameters import Parameters
+from bayescount.models.latent.laws.priors import FAMILIES
+from bayescount.models.latent.laws.table import REGIMES, THRESHOLD_AT, to_table
 from bayescount.priors import Prior
 
 _REAL = ("Normal", "Uniform")

@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 
-from bayescount.laws.latent.parameters import Parameters
-from bayescount.laws.latent.table import LAG, ORDER, SLOPE_AT, THRESHOLD_AT
-from bayescount.results.process import Draws
-from bayescount.results.structure import Structure, interval_table
+from bayescount.inference.process import Draws
+from bayescount.inference.structure import Structure, interval_table
+from bayescount.models.latent.laws.parameters import Parameters
+from bayescount.models.latent.laws.table import LAG, ORDER, SLOPE_AT, THRESHOLD_AT
 
 _CLEAR = 0.95  # the probability at which a change of slope or of sigma counts as found
 _FEWEST_EVENTS = 10

@@ -7,9 +7,9 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
-from bayescount.laws.latent.table import AR_AT, DELAY, REGIMES, SLOPE_AT, THRESHOLD_AT, TWIN
+from bayescount.models.latent.laws.table import AR_AT, DELAY, REGIMES, SLOPE_AT, THRESHOLD_AT, TWIN
+from bayescount.models.latent.moves.kernel import SETTLING, LatentKernel
 from bayescount.priors import Prior
-from bayescount.samplers.latent.kernel import SETTLING, LatentKernel
 from bayescount.samplers.step import bind
 
 

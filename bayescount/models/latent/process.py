@@ -8,14 +8,9 @@ import pandas as pd
 
 from bayescount.data.series import Data
 from bayescount.errors import DataError
-from bayescount.estimators.latent.problem import Problem
-from bayescount.estimators.result import PointEstimate
-from bayescount.laws.latent import filtering
-from bayescount.laws.latent.dynamics import LARGEST_MEAN, Start, advance, draw_counts, stationary_log_means
-from bayescount.laws.latent.one_step import one_step_laws
-from bayescount.laws.latent.parameters import Parameters
-from bayescount.laws.latent.priors import constrained_draws
-from bayescount.laws.latent.table import DELAY, UPPER, to_natural
+from bayescount.inference.point_estimate import PointEstimate
+from bayescount.inference.process import Draws, OneStep, Paths, Process, count_of, thinned
+from bayescount.inference.structure import Structure
 from bayescount.limits import MAX_LATENT_COUNT
 from bayescount.models.latent.arguments import (
     Scale,
@@ -24,11 +19,22 @@ from bayescount.models.latent.arguments import (
     natural_vector,
     prior_rows,
 )
+from bayescount.models.latent.estimators.problem import Problem
 from bayescount.models.latent.findings import describe, doubts
+from bayescount.models.latent.laws import filtering
+from bayescount.models.latent.laws.dynamics import (
+    LARGEST_MEAN,
+    Start,
+    advance,
+    draw_counts,
+    stationary_log_means,
+)
+from bayescount.models.latent.laws.one_step import one_step_laws
+from bayescount.models.latent.laws.parameters import Parameters
+from bayescount.models.latent.laws.priors import constrained_draws
+from bayescount.models.latent.laws.table import DELAY, UPPER, to_natural
+from bayescount.models.latent.moves.kernel import SETTLING, LatentKernel, make_series
 from bayescount.priors import Prior
-from bayescount.results.process import Draws, OneStep, Paths, Process, count_of, thinned
-from bayescount.results.structure import Structure
-from bayescount.samplers.latent.kernel import SETTLING, LatentKernel, make_series
 
 _COUNTS_PER_PARAMETER = 3
 _LONG_PATH = 20_000  # latent values, past which the chain keeps one sweep in `_THINNING`
@@ -89,8 +95,8 @@ class LatentProcess(Process):
         return super().width() + (self.lead + len(self.data.y)) * self.parameters.components
 
     def estimate(self, method: str, /, **options: Any) -> PointEstimate:
-        from bayescount.estimators.latent.ml import maximum_likelihood
-        from bayescount.estimators.latent.qml import quasi_maximum_likelihood
+        from bayescount.models.latent.estimators.ml import maximum_likelihood
+        from bayescount.models.latent.estimators.qml import quasi_maximum_likelihood
 
         if unknown := set(options) - ({"offset"} if method == "qml" else set()):
             raise DataError(f"estimate(y, {method!r}) does not take {', '.join(sorted(unknown))}.")

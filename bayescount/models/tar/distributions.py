@@ -10,7 +10,7 @@ from pymc.distributions.distribution import _support_point
 from pymc.logprob.abstract import _logcdf, _logprob
 from pytensor.tensor.random.op import RandomVariable
 
-from bayescount.laws.tar.noise import NOISE_LAWS, NoiseLaw
+from bayescount.models.tar.laws.noise import NOISE_LAWS, NoiseLaw
 
 
 class NoiseRV(RandomVariable):

@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from bayescount.data.series import Data
-from bayescount.laws.tar.problem import Problem
-from bayescount.results.process import Draws
-from bayescount.results.structure import Structure, frequencies, interval_table
+from bayescount.inference.process import Draws
+from bayescount.inference.structure import Structure, frequencies, interval_table
+from bayescount.models.tar.laws.problem import Problem
 
 _PSI_WEIGHTS = 200
 

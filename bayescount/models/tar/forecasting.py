@@ -4,10 +4,10 @@ import numpy as np
 
 from bayescount.data.series import Data
 from bayescount.errors import DataError
-from bayescount.laws.tar.noise import CEILING, GAMMA
-from bayescount.laws.tar.problem import Problem, interpolated
+from bayescount.inference.process import Draws, Paths, count_of
+from bayescount.models.tar.laws.noise import CEILING, GAMMA
+from bayescount.models.tar.laws.problem import Problem, interpolated
 from bayescount.models.tar.simulation import run_forward
-from bayescount.results.process import Draws, Paths, count_of
 
 _COMPLETIONS = 20  # of the threshold series, given which its own parameters are drawn
 

@@ -6,12 +6,12 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
-from bayescount.laws.tar.noise import GAMMA
-from bayescount.laws.tar.problem import GAP_RANGE, Problem, interpolated
-from bayescount.laws.tar.threshold_process import GaussianAR, MarkovChain
 from bayescount.models.tar.distributions import NOISE_DISTRIBUTIONS, log_density
+from bayescount.models.tar.laws.noise import GAMMA
+from bayescount.models.tar.laws.problem import GAP_RANGE, Problem, interpolated
+from bayescount.models.tar.laws.threshold_process import GaussianAR, MarkovChain
+from bayescount.models.tar.moves.kernel import CarlinChib
 from bayescount.samplers.step import bind
-from bayescount.samplers.tar.kernel import CarlinChib
 
 
 def build(problem: Problem, coords: dict[str, np.ndarray]) -> pm.Model:

@@ -9,16 +9,16 @@ import numpy as np
 from bayescount.data.series import Data, as_data
 from bayescount.data.support import Support, check_support
 from bayescount.errors import DataError, one_of, whole_number
-from bayescount.laws.tar.noise import GAMMA, NOISE_LAWS, NoiseLaw
+from bayescount.inference.seeds import as_seed
 from bayescount.limits import MAX_ORDER, MAX_REGIMES
 from bayescount.models.base import Model
 from bayescount.models.tar import simulation
 from bayescount.models.tar.findings import likeliest
+from bayescount.models.tar.laws.noise import GAMMA, NOISE_LAWS, NoiseLaw
 from bayescount.models.tar.params import as_draw
 from bayescount.models.tar.process import TarProcess
 from bayescount.priors import Prior, Priors
 from bayescount.results.fit import Fit
-from bayescount.results.seeds import as_seed
 
 
 class Stages(NamedTuple):

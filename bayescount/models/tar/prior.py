@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from bayescount.laws.tar.problem import Problem
-from bayescount.laws.tar.reporting import reported
+from bayescount.models.tar.laws.problem import Problem
+from bayescount.models.tar.laws.reporting import reported
 
 
 def prior_draws(problem: Problem, count: int, rng: np.random.Generator) -> dict[str, np.ndarray]:

@@ -9,19 +9,19 @@ import pandas as pd
 
 from bayescount.data.series import Data
 from bayescount.errors import DataError
-from bayescount.estimators.result import PointEstimate
-from bayescount.estimators.tar import estimate_tar
-from bayescount.laws.tar.noise import GAMMA
-from bayescount.laws.tar.paths import regimes_and_means
-from bayescount.laws.tar.problem import interpolated
-from bayescount.laws.tar.reporting import equations, shapes
+from bayescount.inference.point_estimate import PointEstimate
+from bayescount.inference.process import Draws, OneStep, Paths, Process, count_of, thinned
+from bayescount.inference.structure import Structure
 from bayescount.models.tar import findings, forecasting, simulation
+from bayescount.models.tar.estimators import estimate_tar
+from bayescount.models.tar.laws.noise import GAMMA
+from bayescount.models.tar.laws.paths import regimes_and_means
+from bayescount.models.tar.laws.problem import interpolated
+from bayescount.models.tar.laws.reporting import equations, shapes
+from bayescount.models.tar.moves.predictive import after_gaps
 from bayescount.models.tar.params import as_draw
 from bayescount.models.tar.prior import prior_draws
 from bayescount.models.tar.setup import make_problem
-from bayescount.results.process import Draws, OneStep, Paths, Process, count_of, thinned
-from bayescount.results.structure import Structure
-from bayescount.samplers.tar.predictive import after_gaps
 
 if TYPE_CHECKING:
     from bayescount.models.tar.model import TAR

@@ -7,10 +7,10 @@ import numpy as np
 
 from bayescount.data.series import Data
 from bayescount.errors import DataError, DataWarning, warn
-from bayescount.laws.tar.grid import Grid
-from bayescount.laws.tar.problem import Problem, RegimePrior, interpolated
-from bayescount.laws.tar.regression import lagged
-from bayescount.laws.tar.threshold_process import threshold_process
+from bayescount.models.tar.laws.grid import Grid
+from bayescount.models.tar.laws.problem import Problem, RegimePrior, interpolated
+from bayescount.models.tar.laws.regression import lagged
+from bayescount.models.tar.laws.threshold_process import threshold_process
 from bayescount.priors import Prior
 
 if TYPE_CHECKING:

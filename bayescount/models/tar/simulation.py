@@ -4,10 +4,10 @@ import numpy as np
 
 from bayescount.data.series import Data
 from bayescount.errors import DataError, DataWarning, warn
-from bayescount.laws.tar.noise import CEILING, NoiseLaw
-from bayescount.laws.tar.paths import fill_forward, regimes_and_means
-from bayescount.laws.tar.reporting import equations, shapes
-from bayescount.results.process import Draws
+from bayescount.inference.process import Draws
+from bayescount.models.tar.laws.noise import CEILING, NoiseLaw
+from bayescount.models.tar.laws.paths import fill_forward, regimes_and_means
+from bayescount.models.tar.laws.reporting import equations, shapes
 
 _BURN_IN = 500
 

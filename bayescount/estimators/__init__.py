@@ -1,1 +1,0 @@
-"""Classical estimators, on plain arrays."""

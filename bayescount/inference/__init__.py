@@ -1,0 +1,1 @@
+"""What a family supplies, and the posterior that follows from it."""

@@ -1,1 +1,0 @@
-"""Probability laws on plain arrays, shared by models, samplers and estimators."""

@@ -1,0 +1,1 @@
+"""Integer autoregressions: what survives of the last value, plus an innovation."""

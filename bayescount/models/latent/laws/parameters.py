@@ -1,0 +1,103 @@
+"""The parameters by name, and their places in the natural vector."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from bayescount.models.latent.laws.dynamics import has_stationary_law
+from bayescount.models.latent.laws.table import (
+    AR_AT,
+    DELAY,
+    ORDER,
+    REGIMES,
+    THRESHOLD_AT,
+    Layout,
+    linear_sum,
+    to_table,
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Parameters:
+    """In a mixture each of slope, thresholds and ar lists the components' values one after another."""
+
+    layout: Layout
+
+    @property
+    def components(self) -> int:
+        return len(self.layout.forms)
+
+    @property
+    def regimes(self) -> np.ndarray:
+        return self.layout.forms[:, REGIMES]
+
+    @cached_property
+    def places(self) -> dict[str, int | slice]:
+        """Each reported parameter's position, or run of positions."""
+        layout, mixture, at = self.layout, self.components > 1, self.layout.weights_at
+        cuts, ar, sigma = int(layout.forms[0, THRESHOLD_AT]), int(layout.forms[0, AR_AT]), layout.sigma_at
+        places: dict[str, int | slice | None] = {
+            "intercept": slice(at + self.components, at + 2 * self.components) if mixture else at + 1,
+            "slope": slice(1, cuts),
+            "thresholds": slice(cuts, ar) if ar > cuts else None,
+            "ar": slice(ar, sigma) if sigma > ar else None,
+            "sigma": slice(sigma, sigma + layout.sigmas) if layout.sigmas > 1 else sigma,
+            "dispersion": at - 1 if at > sigma + layout.sigmas else None,
+            "weights": slice(at, at + self.components) if mixture else None,
+        }
+        return {name: place for name, place in places.items() if place is not None}
+
+    def lags(self, k: int) -> list[int]:
+        """The lags of component k that have a coefficient in `ar`."""
+        form = self.layout.forms[k]
+        return [lag for lag in range(1, form[ORDER] + 1) if lag != form[DELAY]]
+
+    def axes(self) -> dict[str, tuple[str, np.ndarray]]:
+        """The dimension of each vector parameter, and its labels; in a mixture, ``"component, index"``."""
+        inner: dict[str, tuple[str, list[Sequence[int]]]] = {
+            "slope": ("regime", [range(m) for m in self.regimes]),
+            "thresholds": ("threshold", [range(m - 1) for m in self.regimes]),
+            "ar": ("lag", [self.lags(k) for k in range(self.components)]),
+        }
+        axes = {name: ("component", np.arange(self.components)) for name in ("intercept", "weights")}
+        axes["sigma"] = "regime", np.arange(self.layout.sigmas)
+        for name, (dim, indices) in inner.items():
+            pairs = np.array([f"{k}, {i}" for k, own in enumerate(indices) for i in own])
+            axes[name] = (f"component_{dim}", pairs) if self.components > 1 else (dim, np.array(indices[0]))
+        return {name: axes[name] for name, place in self.places.items() if isinstance(place, slice)}
+
+    def named(self, natural: np.ndarray) -> dict[str, np.ndarray]:
+        """The parameters of one natural vector, or of a stack of them."""
+        return {name: natural[..., place] for name, place in self.places.items()}
+
+    def natural(self, draws: Mapping[str, np.ndarray]) -> np.ndarray:
+        """The natural vectors (rows) of stacked draws. The level is left at 1: a table does not read it."""
+        natural = np.ones((len(draws["slope"]), self.layout.weights_at + 2 * self.components))
+        for name, place in self.places.items():
+            natural[:, place] = draws[name]
+        return natural
+
+    def tables(self, draws: Mapping[str, np.ndarray]) -> np.ndarray:
+        return np.array([to_table(self.layout, natural) for natural in self.natural(draws)])
+
+    def linear_sums(self, natural: np.ndarray) -> np.ndarray:
+        """Draw by component: the level less the intercept, in units of the layout's centre."""
+        return np.array(
+            [[linear_sum(self.layout, row, k) for k in range(self.components)] for row in natural]
+        )
+
+    def intercepts(self, draws: Mapping[str, np.ndarray]) -> np.ndarray:
+        """Each component's intercept, from draws of the level that they share."""
+        level = draws["level"][:, None]
+        return level - self.layout.centre * self.linear_sums(self.natural({**draws, "intercept": level}))
+
+    def stabilised(self, natural: np.ndarray, centre: float) -> np.ndarray:
+        """`natural`, its slopes and ar shrunk about the log mean `centre` until it has a stationary law."""
+        natural = natural.copy()
+        while not has_stationary_law(to_table(self.layout, natural)):
+            natural[-self.components :] += 0.01 * centre * self.linear_sums(natural[None])[0]
+            for name in {"slope", "ar"} & set(self.places):
+                natural[self.places[name]] *= 0.99
+        return natural

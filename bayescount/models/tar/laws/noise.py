@@ -1,0 +1,150 @@
+"""The noise laws, each with mean 0 and variance 1. A normal scale mixture needs no code elsewhere."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from types import SimpleNamespace
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from bayescount.jit import compiled
+from bayescount.priors import Prior
+
+NORMAL, STUDENT, GAMMA = range(3)
+
+# The engine keeps Gamma residuals this far inside the support, so that rounding cannot push one out.
+SUPPORT_MARGIN = 1e-10
+CEILING = 1e100  # where an explosive path is held, so that its summaries stay numbers
+
+_NUMPY = SimpleNamespace(log=np.log, log1p=np.log1p, sqrt=np.sqrt, gammaln=special.gammaln, where=np.where)
+
+
+@dataclass(frozen=True)
+class NoiseLaw:
+    """`formula(e, shape, ops)` is the log density, with `ops` either NumPy's functions or PyTensor's."""
+
+    code: int
+    formula: Callable[[Any, Any, Any], Any]
+    cdf: Callable[[Any, Any], Any]
+    draw: Callable[[np.random.Generator, Any, Any], np.ndarray]
+    shape_name: str | None = None
+    shape_floor: float = 0.0
+    shape_prior: Prior | None = None  # on shape - shape_floor
+    logarithmic: bool = False  # the autoregression holds for the log of the series
+
+    def log_density(self, e: Any, shape: Any) -> np.ndarray:
+        with np.errstate(invalid="ignore", divide="ignore"):
+            return self.formula(e, shape, _NUMPY)
+
+    def forward(self, values: np.ndarray) -> np.ndarray:
+        """From the data's scale to that of the autoregression."""
+        if not self.logarithmic:
+            return values
+        with np.errstate(divide="ignore"):
+            return np.log(np.maximum(values, 0.0))
+
+    @property
+    def ceiling(self) -> float:
+        return math.log(CEILING) if self.logarithmic else CEILING
+
+    def backward(self, values: np.ndarray) -> np.ndarray:
+        return np.exp(values) if self.logarithmic else values
+
+
+def _normal(e: Any, shape: Any, ops: Any) -> Any:
+    return -0.5 * e**2 - 0.5 * math.log(2 * math.pi)
+
+
+def _student(e: Any, df: Any, ops: Any) -> Any:
+    constant = ops.gammaln((df + 1) / 2) - ops.gammaln(df / 2) - 0.5 * ops.log(math.pi * (df - 2))
+    return constant - (df + 1) / 2 * ops.log1p(e**2 / (df - 2))
+
+
+def _gamma(e: Any, c: Any, ops: Any) -> Any:
+    g = c + ops.sqrt(c) * e
+    inside = (c - 1) * ops.log(ops.where(g > 0, g, 1.0)) - g - ops.gammaln(c) + 0.5 * ops.log(c)
+    return ops.where(g > 0, inside, -np.inf)
+
+
+_GAUSSIAN: dict[str, Any] = {
+    "code": NORMAL,
+    "formula": _normal,
+    "cdf": lambda e, _: special.ndtr(e),
+    "draw": lambda rng, _, size: rng.standard_normal(size),
+}
+
+NOISE_LAWS = {
+    "t": NoiseLaw(
+        STUDENT,
+        _student,
+        cdf=lambda e, df: special.stdtr(df, e * np.sqrt(df / (df - 2))),
+        draw=lambda rng, df, size: rng.standard_t(df, size) * np.sqrt((df - 2) / df),
+        shape_name="df",
+        shape_floor=2.0,
+        shape_prior=Prior("LogNormal", mu=2.0, sigma=1.2),
+    ),
+    "lognormal": NoiseLaw(**_GAUSSIAN, logarithmic=True),
+    "gamma": NoiseLaw(
+        GAMMA,
+        _gamma,
+        cdf=lambda e, c: special.gammainc(c, np.maximum(c + np.sqrt(c) * e, 0.0)),
+        draw=lambda rng, c, size: (rng.standard_gamma(c, size) - c) / np.sqrt(c),
+        shape_name="shape",
+        shape_prior=Prior("LogNormal", mu=1.5, sigma=1.25),
+    ),
+    "normal": NoiseLaw(**_GAUSSIAN),
+}
+
+
+# The same laws one value at a time, for the compiled loops of the engine.
+
+
+@compiled
+def log_constant(code: int, shape: float) -> float:
+    """The part of the log density that is free of the residual."""
+    if code == STUDENT:
+        return math.lgamma((shape + 1) / 2) - math.lgamma(shape / 2) - 0.5 * math.log(math.pi * (shape - 2))
+    if code == GAMMA:
+        return 0.5 * math.log(shape) - math.lgamma(shape)
+    return -0.5 * math.log(2 * math.pi)
+
+
+@compiled
+def log_kernel(code: int, e: float, shape: float) -> float:
+    """The rest of the log density."""
+    if code == STUDENT:
+        return -0.5 * (shape + 1) * math.log(1 + e * e / (shape - 2))
+    if code == GAMMA:
+        g = shape + math.sqrt(shape) * e
+        return (shape - 1) * math.log(g) - g if g > SUPPORT_MARGIN else -np.inf
+    return -0.5 * e * e
+
+
+@compiled
+def draw_noise(code: int, shape: float, rng: np.random.Generator) -> float:
+    if code == STUDENT:
+        return rng.standard_normal() * math.sqrt(0.5 * (shape - 2) / rng.standard_gamma(shape / 2))
+    if code == GAMMA:
+        return (rng.standard_gamma(shape) - shape) / math.sqrt(shape)
+    return rng.standard_normal()
+
+
+def draw_precisions(code: int, e: np.ndarray, shape: float, rng: np.random.Generator) -> np.ndarray:
+    """For a scale mixture, where e given w is normal with precision w: a draw of each w given e."""
+    if code == STUDENT:
+        return 2 * rng.standard_gamma((shape + 1) / 2, len(e)) / (shape - 2 + e * e)
+    return np.ones(len(e))
+
+
+@compiled
+def log_variance_ridge(code: int, shape: float, lean: float) -> float:
+    """How the log variance should follow the shape for the fit to stay good. It affects mixing alone.
+
+    Under t noise it holds the orthogonal scale fixed. Under Gamma noise `lean` runs from holding
+    the variance fixed (0), right for large shapes, to holding the lower bound fixed (1).
+    """
+    if code == STUDENT:
+        return 2 * math.log(shape / (shape + 1)) + math.log(shape / (shape - 2))
+    return -lean * math.log(shape) if code == GAMMA else 0.0

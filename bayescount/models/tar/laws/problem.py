@@ -1,0 +1,135 @@
+"""A TAR posterior as plain arrays: all that the engine, the PyMC graph and the estimators need to know."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from bayescount.models.tar.laws.grid import Grid
+from bayescount.models.tar.laws.noise import NOISE_LAWS, NoiseLaw
+from bayescount.models.tar.laws.threshold_process import ThresholdProcess
+from bayescount.priors import Prior
+
+# A missing value between observed ones lies within this many sds of their mean. A path that exploded
+# inside a gap would otherwise leave the running sums without a correct digit.
+GAP_RANGE = 1e4
+
+
+class RegimePrior(NamedTuple):
+    """For the scaled series: variance ~ InvGamma(alpha, beta), coefficient ~ N(mean, variance / precision).
+
+    With `positive` the normals are folded, and the first is on the lower bound, not on the intercept.
+    """
+
+    mean: np.ndarray
+    precision: np.ndarray
+    alpha: float
+    beta: float
+    positive: bool
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    noise: str
+    y: np.ndarray  # NaN at gaps
+    z: np.ndarray | None  # None when self-exciting
+    centre: float  # the engine works with (x - centre) / scale: running sums lose digits otherwise
+    scale: float
+    start: int  # the values before this one are conditioned on
+    grid: Grid
+    fixed_thresholds: np.ndarray | None  # in the data's units
+    delays: np.ndarray
+    delay_prior: np.ndarray
+    regimes_prior: np.ndarray  # of 1, 2, ... regimes, up to the most that the data allow
+    order_prior: np.ndarray  # regime by order
+    prior: RegimePrior
+    shape_prior: Prior | None
+    z_process: ThresholdProcess | None
+
+    @property
+    def law(self) -> NoiseLaw:
+        return NOISE_LAWS[self.noise]
+
+    @cached_property
+    def x(self) -> np.ndarray:
+        """The series on the scale of the autoregression: its log, for log-normal noise."""
+        return self.law.forward(self.y)
+
+    @property
+    def max_regimes(self) -> int:
+        return len(self.regimes_prior)
+
+    @property
+    def max_order(self) -> int:
+        return self.order_prior.shape[1] - 1
+
+    @cached_property
+    def x_gaps(self) -> np.ndarray:
+        return np.flatnonzero(np.isnan(self.x))
+
+    @cached_property
+    def stop(self) -> int:
+        """One past the last observed value. Gaps after it are a forecast: they say nothing of the model."""
+        return int(np.flatnonzero(~np.isnan(self.y))[-1]) + 1
+
+    @cached_property
+    def inner_gaps(self) -> np.ndarray:
+        return self.x_gaps[self.x_gaps < self.stop]
+
+    @cached_property
+    def z_gaps(self) -> np.ndarray:
+        return np.zeros(0, np.int64) if self.z is None else np.flatnonzero(np.isnan(self.z))
+
+    @cached_property
+    def infers_regimes(self) -> bool:
+        return bool(np.count_nonzero(self.regimes_prior) > 1)
+
+    @cached_property
+    def infers_thresholds(self) -> bool:
+        return self.fixed_thresholds is None and self.max_regimes > 1
+
+    @cached_property
+    def infers_orders(self) -> bool:
+        return bool(np.count_nonzero(self.order_prior) > self.max_regimes)
+
+    @cached_property
+    def log_set_prior(self) -> np.ndarray:
+        """Entry m: the log prior of any one allowed set of m cuts, normalised for each m."""
+        with np.errstate(divide="ignore"):
+            return np.log(self.regimes_prior) - np.log(self.grid.completions(self.max_regimes - 1)[:, 0])
+
+    @cached_property
+    def log_order_prior(self) -> np.ndarray:
+        with np.errstate(divide="ignore"):
+            return np.log(self.order_prior)
+
+    @cached_property
+    def first_value_prior(self) -> tuple[float, float]:
+        """Mean and sd of the normal prior on a missing value before `start`: those of the observed values."""
+        return float(np.nanmean(self.x)), float(np.nanstd(self.x))
+
+    def scaled(self, values: Any) -> Any:
+        return (values - self.centre) / self.scale
+
+    def natural(self, coefficients: Any, variance: Any, orders: Any, shape: Any) -> dict[str, Any]:
+        """From the sampled variables to `intercept`, `ar` and `sigma`, in NumPy or in PyTensor."""
+        ar = coefficients[..., 1:] * (orders[..., None] >= np.arange(1, self.max_order + 1))
+        level = coefficients[..., 0]
+        if self.prior.positive:
+            level = level + (variance * shape[..., None]) ** 0.5
+        intercept = self.scale * level + self.centre * (1 - ar.sum(axis=-1))
+        return {"intercept": intercept, "sigma": self.scale * variance**0.5} | (
+            {"ar": ar} if self.max_order else {}
+        )
+
+    @cached_property
+    def unused_threshold(self) -> float:
+        """What the posterior holds for a threshold that is not in use: the largest value there is."""
+        return float(max(np.nanmax(self.x if self.z is None else self.z), self.grid.high[-1]))
+
+
+def interpolated(x: np.ndarray) -> np.ndarray:
+    """A copy with straight lines across the gaps: a place to start from, never a result."""
+    known = np.flatnonzero(~np.isnan(x))
+    return np.where(np.isnan(x), np.interp(np.arange(len(x)), known, x[known]), x)

@@ -1,0 +1,82 @@
+"""Regressions on every segment of a threshold grid at once, from running sums."""
+
+from typing import Any
+
+import numpy as np
+
+from bayescount.jit import compiled
+
+
+def lagged(x: np.ndarray, order: int, start: int) -> np.ndarray:
+    """The rows (1, x[t-1], ..., x[t-order], x[t]) for t from `start`."""
+    design = np.ones((len(x) - start, order + 2))
+    for lag in range(1, order + 1):
+        design[:, lag] = x[start - lag : len(x) - lag]
+    design[:, -1] = x[start:]
+    return design
+
+
+@compiled
+def running_sums(
+    design: np.ndarray, weights: np.ndarray, bins: np.ndarray, cells: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """Entry b: the weighted Gram matrix, and the number, of the rows with weight whose bin is below b."""
+    width = design.shape[1]
+    sums = np.zeros((cells + 2, width * width))
+    counts = np.zeros(cells + 2)
+    for t in range(len(design)):
+        b = bins[t] + 1
+        counts[b] += weights[t] > 0
+        for i in range(width):
+            weighted = weights[t] * design[t, i]
+            for j in range(width):
+                sums[b, i * width + j] += weighted * design[t, j]
+    for b in range(1, cells + 2):
+        counts[b] += counts[b - 1]
+        for i in range(width * width):
+            sums[b, i] += sums[b - 1, i]
+    return sums, counts
+
+
+@compiled
+def segment_grams(sums: np.ndarray, added: np.ndarray, low: np.ndarray, high: np.ndarray) -> np.ndarray:
+    """Each segment's Gram matrix plus `added`, with the segments along the last axis."""
+    width = len(added)
+    grams = np.zeros((width, width, len(low)))
+    for i in range(width):
+        for j in range(width):
+            for s in range(len(low)):
+                grams[i, j, s] = sums[high[s], i * width + j] - sums[low[s], i * width + j] + added[i, j]
+    return grams
+
+
+def eliminate(grams: Any) -> Any:
+    """Regress the first column out of a stack of Gram matrices, in NumPy or in PyTensor.
+
+    The last diagonal entry is then the residual sum of squares, so one pass serves every nested order.
+    """
+    row = grams[0, 1:]
+    return grams[1:, 1:] - row[:, None] * (row / grams[0, 0])[None]
+
+
+@compiled
+def cholesky(matrix: np.ndarray) -> np.ndarray:
+    """The lower factor. Written out because LAPACK costs more than it saves here, and is slow to compile."""
+    size = len(matrix)
+    lower = np.zeros((size, size))
+    for i in range(size):
+        for j in range(i + 1):
+            rest = matrix[i, j]
+            for k in range(j):
+                rest -= lower[i, k] * lower[j, k]
+            lower[i, j] = rest / lower[j, j] if j < i else np.sqrt(max(rest, 1e-15 * matrix[i, i]))
+    return lower
+
+
+@compiled
+def solve_transposed(lower: np.ndarray, vector: np.ndarray) -> None:
+    """Overwrite `vector` with the solution of L'x = vector, for the leading block L of that size."""
+    for i in range(len(vector) - 1, -1, -1):
+        for k in range(i + 1, len(vector)):
+            vector[i] -= lower[k, i] * vector[k]
+        vector[i] /= lower[i, i]

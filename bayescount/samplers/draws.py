@@ -1,0 +1,66 @@
+"""Two elementary draws that the compiled moves share."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from bayescount.jit import compiled, inlined
+
+_MAX_STEPS_OUT = 16
+
+
+@compiled
+def choose(log_weights: np.ndarray, uniform: float) -> int:
+    """An index with probability proportional to exp(log_weights), by inversion of `uniform`."""
+    top = -np.inf
+    for value in log_weights:
+        top = max(top, value)
+    running, total = np.zeros(len(log_weights)), 0.0
+    for i in range(len(log_weights)):
+        if log_weights[i] > top - 40:  # anything smaller is lost in the rounding of the sum
+            total += math.exp(log_weights[i] - top)
+        running[i] = total
+    for i in range(len(running)):
+        if running[i] > uniform * total:
+            return i
+    return len(running) - 1
+
+
+@compiled
+def log_sum(log_weights: np.ndarray) -> float:
+    top, total = -np.inf, 0.0
+    for value in log_weights:
+        top = max(top, value)
+    for value in log_weights:
+        if value > top - 40:
+            total += math.exp(value - top)
+    return top + math.log(total) if total > 0 else -np.inf
+
+
+@inlined
+def slice_shift(log_density: Any, arguments: Any, width: float, rng: np.random.Generator) -> float:
+    """One slice-sampling move (Neal 2003) from 0, under `log_density(shift, arguments)`."""
+    level = log_density(0.0, arguments) + math.log(1 - rng.random())
+    left = -width * rng.random()
+    right = left + width
+    steps_left = int(_MAX_STEPS_OUT * rng.random())
+    for _ in range(steps_left):
+        if not log_density(left, arguments) > level:
+            break
+        left -= width
+    for _ in range(_MAX_STEPS_OUT - 1 - steps_left):
+        if not log_density(right, arguments) > level:
+            break
+        right += width
+    accepted = 0.0
+    for _ in range(100):
+        shift = left + (right - left) * rng.random()
+        if log_density(shift, arguments) > level:
+            accepted = shift
+            break
+        if shift < 0:
+            left = shift
+        else:
+            right = shift
+    return accepted
