@@ -1,4 +1,4 @@
-"""Lists, arrays, frames and DataArrays, unwrapped to one float Series with an index of times."""
+"""Lists, arrays, DataArrays and pandas, Polars or Arrow data, unwrapped to one float Series with an index of times."""
 
 import os
 from collections.abc import Iterator, Mapping
@@ -6,6 +6,7 @@ from contextlib import suppress
 from itertools import islice
 from typing import Any
 
+import narwhals.stable.v2 as nw
 import numpy as np
 import pandas as pd
 
@@ -21,6 +22,55 @@ from bayescount.limits import MAX_LENGTH
 _LARGEST = 1e100  # sums of squares of larger values overflow
 
 
+def as_pandas(given: Any) -> Any:
+    """A Polars or Arrow table or series as pandas; anything else unchanged.
+
+    Such a table has no index, so its one column of distinct dates, if it has one, becomes the index.
+    """
+    if type(given).__module__.partition(".")[0] not in ("polars", "pyarrow"):
+        return given
+    native = nw.from_native(_arrow_whole(given), allow_series=True, pass_through=True)
+    if isinstance(native, nw.Series):
+        return _pandas_column(native)
+    if isinstance(native, nw.LazyFrame):
+        native = native.collect()
+    if not isinstance(native, nw.DataFrame):
+        return given
+    frame = pd.DataFrame({column.name: _pandas_column(column) for column in native.iter_columns()})
+    timed = [name for name, column in frame.items() if _holds_times(column)]
+    if len(timed) == 1 and frame.shape[1] > 1 and frame[timed[0]].is_unique:
+        frame = frame.set_index(timed[0])
+        return frame.set_axis(_times(frame.index, "the table"))
+    return frame
+
+
+def _arrow_whole(given: Any) -> Any:
+    """Narwhals knows Arrow's tables and chunked arrays, but not the pieces that they are made of."""
+    arrow = nw.dependencies.get_pyarrow()
+    if arrow and isinstance(given, arrow.Array):
+        return arrow.chunked_array([given])
+    return arrow.Table.from_batches([given]) if arrow and isinstance(given, arrow.RecordBatch) else given
+
+
+def _pandas_column(column: Any) -> pd.Series:
+    """By way of NumPy, because Polars' own `to_pandas` needs Arrow to be installed."""
+    kind, name = column.dtype, column.name or None
+    if kind.is_numeric() or (kind == nw.Boolean and column.null_count()):
+        return pd.Series(column.cast(nw.Float64).to_numpy(), name=name)
+    if not kind.is_temporal():
+        return pd.Series(column.to_list(), name=name)
+    if zone := getattr(kind, "time_zone", None):
+        universal = column.dt.convert_time_zone("UTC").dt.replace_time_zone(None)
+        return pd.Series(universal.to_numpy(), name=name).dt.tz_localize("UTC").dt.tz_convert(zone)
+    return pd.Series(column.to_numpy(), name=name)
+
+
+def _holds_times(column: pd.Series) -> bool:
+    if column.dtype.kind != "O":
+        return column.dtype.kind == "M"
+    return dates.holds_dates([str(cell) for cell in column.iloc[:200]])
+
+
 def unwrap(given: Any, role: str) -> tuple[pd.Series, bool]:
     """A float64 copy of `given`, named, with NaN at gaps; and whether it came with an index of its own."""
     if isinstance(given, str | bytes | os.PathLike):
@@ -28,6 +78,9 @@ def unwrap(given: Any, role: str) -> tuple[pd.Series, bool]:
     if hasattr(given, "dims") and hasattr(given, "to_series"):  # xarray, without importing it
         given = given.squeeze() if given.ndim > 1 else given
         given = given.to_series() if given.ndim == 1 and given.dims[0] in given.coords else given.to_numpy()
+    if (converted := as_pandas(given)) is not given:
+        series, _ = unwrap(converted, role)
+        return series, not isinstance(converted.index, pd.RangeIndex)
     if isinstance(given, pd.DataFrame):
         if given.shape[1] != 1:
             columns = listed([quoted(str(column)) for column in given.columns], 10)

@@ -8,6 +8,7 @@ import pytest
 import xarray as xr
 
 import bayescount as bc
+from bayescount.data.containers import as_pandas
 from bayescount.data.series import as_data, future_values
 from bayescount.data.support import check_support
 from bayescount.limits import MAX_LENGTH
@@ -158,3 +159,25 @@ def test_future_threshold_values():
     np.testing.assert_array_equal(future_values(pd.Series(range(6)), as_data(VALUES).timeline, 1), [4])
     with pytest.raises(bc.DataError, match="forecast runs over dates from 2021-03-01"):
         future_values(DATED, timeline, 3)
+
+
+@pytest.mark.parametrize("library", ["polars", "pyarrow"])
+def test_polars_and_arrow(library):
+    module = pytest.importorskip(library)
+    table = module.DataFrame if library == "polars" else module.table
+    counts = [3, None, 0, 3_000_000_000]
+    zoned = MONTHS.tz_localize("Europe/Berlin")
+    for times, expected in (
+        (MONTHS.date, MONTHS),
+        (MONTHS.strftime("%Y-%m"), MONTHS),
+        (zoned.to_pydatetime(), zoned),
+    ):
+        data = as_data(table({"cases": counts, "month": list(times)}))
+        np.testing.assert_array_equal(data.y, VALUES)
+        assert (data.name, list(data.timeline.index)) == ("cases", list(expected))
+    undated = table({"rain": counts, "kind": ["a", "b", None, "a"]})
+    assert list(as_pandas(undated)["kind"].fillna("")) == ["a", "b", "", "a"]
+    bare = module.Series(counts) if library == "polars" else module.array(counts)
+    for column in (undated["rain"], bare):  # with no index, they are matched by position
+        np.testing.assert_array_equal(as_data(DATED, column).z, VALUES)
+    assert as_pandas(DATED) is DATED
