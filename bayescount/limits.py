@@ -7,6 +7,7 @@ MAX_LENGTH = 250_000
 MAX_PERIOD = 366
 MAX_ORDER = 24
 MAX_REGIMES = 8
+MAX_COVARIATES = 50  # coefficients, so a categorical covariate counts once for each level but one
 MAX_HORIZON = 10_000
 MAX_THINNED_COUNT = 50_000  # the INAR models sum over each count's survivors
 MAX_LATENT_COUNT = 10**11  # past it, rounding error shows in a count's log probability

@@ -1,13 +1,10 @@
 """What each failed check means, and what to try, in plain sentences."""
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING
 
 from bayescount.checks.statistics import Test
 from bayescount.data.support import geometric_share
-
-if TYPE_CHECKING:
-    from bayescount.results.fit import Fit
+from bayescount.inference.posterior import Posterior
 
 _PIT_FAULTS = {
     "narrow": "The one-step forecasts are too narrow: too many values fall in their tails",
@@ -17,12 +14,12 @@ _PIT_FAULTS = {
 }
 
 
-def _remedies(fit: "Fit", period: int, skewed: bool) -> dict[str, list[str]]:
+def _remedies(posterior: Posterior, period: int, skewed: bool) -> dict[str, list[str]]:
     """By kind of fault. Nothing that the model already has is suggested."""
-    model = fit.model
+    model = posterior.model
     name = type(model).__name__
     if not model._integer:
-        noises = ["t", "gamma", *(["lognormal"] if (fit.series.dropna() > 0).all() else [])]
+        noises = ["t", "gamma", *(["lognormal"] if (posterior.data.series().dropna() > 0).all() else [])]
         others = [f"noise={noise!r}" for noise in noises if noise != getattr(model, "noise", None)]
         return {
             "shape": [other for other in others if not (skewed and other == "noise='t'")] or others,
@@ -50,7 +47,7 @@ def _remedies(fit: "Fit", period: int, skewed: bool) -> dict[str, list[str]]:
         )
         shape, memory = [*heavier, "LatentSETAR"], ["LatentSETAR, whose memory is longer"]
         regimes = ["LatentSETAR"] if name == "ThresholdINAR" else ["ThresholdINAR", "LatentSETAR"]
-    can_break = name != "BreakINAR" and geometric_share(fit._process.data.y) > 0.5
+    can_break = name != "BreakINAR" and geometric_share(posterior.data.y) > 0.5
     return {
         "shape": shape,
         "memory": memory,
@@ -61,10 +58,10 @@ def _remedies(fit: "Fit", period: int, skewed: bool) -> dict[str, list[str]]:
     }
 
 
-def _symptom(fit: "Fit", check: str, test: Test) -> tuple[str, str]:
+def _symptom(posterior: Posterior, check: str, test: Test) -> tuple[str, str]:
     """The kind of fault, and a clause that describes it."""
     detail = test.detail
-    when = fit._process.data.timeline.label(detail) if check in ("cusum", "cusumsq", "outlier") else ""  # type: ignore[arg-type]
+    when = posterior.data.timeline.label(detail) if check in ("cusum", "cusumsq", "outlier") else ""  # type: ignore[arg-type]
     driver = "threshold series at the same time" if detail else "previous value"
     return {
         "pit": ("shape", _PIT_FAULTS.get(str(detail), "")),
@@ -89,13 +86,13 @@ def _symptom(fit: "Fit", check: str, test: Test) -> tuple[str, str]:
     }[check]
 
 
-def advise(fit: "Fit", failed: Mapping[str, Test]) -> list[str]:
+def advise(posterior: Posterior, failed: Mapping[str, Test]) -> list[str]:
     """One short paragraph for each kind of fault, the strongest evidence first."""
     period = int(failed["season"].detail) if "season" in failed else 1
-    remedies = _remedies(fit, period, "pit" in failed and failed["pit"].detail == "skewed")
+    remedies = _remedies(posterior, period, "pit" in failed and failed["pit"].detail == "skewed")
     clauses: dict[str, list[str]] = {}
     for check, test in sorted(failed.items(), key=lambda item: item[1].p_value):
-        fault, clause = _symptom(fit, check, test)
+        fault, clause = _symptom(posterior, check, test)
         clauses.setdefault(fault, []).append(clause)
     return [
         f"{'. '.join(found[:2])}. Try {', or '.join(remedies[fault])}." for fault, found in clauses.items()

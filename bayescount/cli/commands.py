@@ -16,7 +16,8 @@ from bayescount.cli.destination import Destination, destination, names_a_file
 from bayescount.cli.model_flags import assignments, models_from, one_model
 from bayescount.cli.parser import READER_OPTIONS
 from bayescount.cli.result import Result
-from bayescount.data.series import as_data, future_values
+from bayescount.data.future import future_values
+from bayescount.data.series import as_data
 from bayescount.data.wording import counted, written
 from bayescount.errors import DataError, probability, warn, whole_number
 from bayescount.files import as_path
@@ -114,17 +115,17 @@ def _present(
         imputed.insert(0, "truth", truth)
     out.table("imputed.csv", imputed)
     result.add_table("imputed", counted(len(imputed), "imputed value"), imputed, most_rows=10)
-    if fit._process.data.z is not None:
+    if fit._posterior.process.data.z is not None:
         gaps = fit.impute("threshold_series").summary(options.prob)
         out.table("imputed_threshold.csv", gaps)
         result.add(imputed_threshold=gaps)
     _add_forecast(result, fit, options, out, None)
     _note(options, "Checking the fit ...")
-    checks = checks_of(fit)
-    verdict = checks.advice[len(fit.warnings) :]
+    checks = checks_of(fit._posterior)
+    verdict = checks.verdict
     result.add(
         "\n".join(["Checks", *verdict]),
-        converged=not fit.warnings,
+        converged=not fit._posterior.warnings,
         checks={"passed": checks.passed, "advice": verdict, "table": checks.table},
     )
     if out.paths:

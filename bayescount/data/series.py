@@ -1,141 +1,173 @@
-"""Whatever the user passes as a series becomes one `Data`."""
+"""Whatever the user passes as a series, and beside it, becomes one `Data`."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from bayescount.data.alignment import aligned
 from bayescount.data.containers import unwrap
-from bayescount.data.regular import refuse_repeats, regular, shuffled_row_numbers
+from bayescount.data.inputs import Covariate, Inputs, columns_of
+from bayescount.data.regular import regular, shuffled_row_numbers
 from bayescount.data.timeline import Timeline
-from bayescount.data.wording import counted, listed, written
 from bayescount.errors import DataError, DataWarning, warn
+
+Given = Mapping[str, Any]
+"""The user's `threshold_series`, `exog` and `exposure`, under those names, as they were passed."""
 
 
 @dataclass(frozen=True, eq=False)
 class Data:
-    """A series `y` and its optional threshold series `z`: float64, NaN at gaps, on one timeline."""
+    """A series `y` (float64, NaN at gaps and in the future) and its inputs, on one timeline."""
 
     y: np.ndarray
-    z: np.ndarray | None
     timeline: Timeline
     name: str = "y"
-    threshold_name: str = "z"
+    inputs: Inputs = field(default_factory=Inputs)
+
+    @property
+    def z(self) -> np.ndarray | None:
+        return self.inputs.z
+
+    @property
+    def threshold_name(self) -> str:
+        return self.inputs.threshold_name
 
     def head(self, length: int) -> "Data":
         """The first `length` points, as they were known at that time."""
-        z = None if self.z is None else self.z[:length]
-        return replace(self, y=self.y[:length], z=z, timeline=self.timeline.head(length))
+        inputs = self.inputs.mapped(lambda _, values: values[:length])
+        return replace(self, y=self.y[:length], timeline=self.timeline.head(length), inputs=inputs)
+
+    def extended(self, horizon: int, known: Mapping[str, np.ndarray] | None = None) -> "Data":
+        """With `horizon` more times, at which only the inputs in `known` (by field of `Inputs`) have values."""
+
+        def longer(name: str, values: np.ndarray) -> np.ndarray:
+            unknown = np.full((horizon, *values.shape[1:]), np.nan)
+            return np.concatenate([values, (known or {}).get(name, unknown)])
+
+        index = self.timeline.index.append(self.timeline.future(horizon))
+        return Data(
+            longer("y", self.y), Timeline(index, self.timeline), self.name, self.inputs.mapped(longer)
+        )
+
+    def planned_rows(self) -> int:
+        """How many rows after the last value have covariates or an exposure. They are the future."""
+        last = np.flatnonzero(~np.isnan(self.y))[-1]
+        known = np.zeros(len(self.y), bool)
+        for name, values in self.inputs.arrays().items():
+            known |= (name != "z") & ~np.isnan(values.reshape(len(known), -1)).all(axis=1)
+        return len(known) - 1 - last if known[last + 1 :].any() else 0
+
+    def series(self, which: str = "series") -> pd.Series:
+        values, name = (self.y, self.name) if which == "series" else (self.z, self.threshold_name)
+        return pd.Series(values, index=self.timeline.index, name=name, copy=True)
 
 
-def as_data(y: Any, threshold_series: Any = None) -> Data:
-    """Two indexed series are matched by their index; a list or an array is matched by position."""
+def as_data(y: Any, threshold_series: Any = None, exog: Any = None, exposure: Any = None) -> Data:
+    """Indexed series are matched by their index; a list or an array is matched by position."""
     series, indexed = unwrap(y, "y")
-    frame, z = series.to_frame("y"), None
+    beside, covariates = _beside(threshold_series, exog, exposure)
+    data = _on_one_timeline(series, indexed, beside, covariates)
+    for name, values in [(data.name, data.y), *_named_inputs(data)]:
+        if np.isnan(values).all():
+            raise DataError(f"All {len(values):,} values of {name} are missing, so there is nothing to fit.")
+    return data
+
+
+def without_values(length: int, threshold_series: Any = None, exog: Any = None, exposure: Any = None) -> Data:
+    """The times and the inputs of a series that is yet to be simulated."""
+    beside, covariates = _beside(threshold_series, exog, exposure)
+    index = next((column.index for column, indexed in beside.values() if indexed), pd.RangeIndex(length))
+    if not beside:
+        return Data(np.full(length, np.nan), Timeline(index))
+    data = _on_one_timeline(pd.Series(np.nan, index=index, name="y"), True, beside, covariates)
+    for name, values in _named_inputs(data):
+        if len(values) != length or np.isnan(values).any():
+            raise DataError(
+                f"To simulate {length} values, {name} needs {length} values and no gap; "
+                f"it has {len(values)}, with {np.isnan(values).sum()} missing."
+            )
+    return data
+
+
+_Beside = dict[str | int, tuple[pd.Series, bool]]
+
+
+def _beside(threshold_series: Any, exog: Any, exposure: Any) -> tuple[_Beside, tuple[Covariate, ...]]:
+    """Each input column, and whether it has an index of its own. Covariates go by their number."""
+    beside: _Beside = {}
     if threshold_series is not None:
-        z, z_indexed = unwrap(threshold_series, "threshold_series")
-        if not (indexed and z_indexed) or z.index.equals(series.index):
-            if len(z) != len(series):
+        beside["z"] = unwrap(threshold_series, "threshold_series")
+    if exposure is not None:
+        beside["exposure"] = unwrap(exposure, "exposure")
+    covariates = []
+    for at, (name, values) in enumerate({} if exog is None else columns_of(exog).items()):
+        if np.ndim(values) != 1:
+            raise DataError(f"The covariate {name!r} must have one value for each time; got {values!r:.60}.")
+        covariates.append(Covariate.of(name, values))
+        beside[at] = unwrap(covariates[-1].coded(values), name)
+    return beside, tuple(covariates)
+
+
+def _on_one_timeline(
+    series: pd.Series, indexed: bool, beside: _Beside, covariates: tuple[Covariate, ...]
+) -> Data:
+    frame, name = series.to_frame("y"), str(series.name)
+    for key, (column, has_index) in beside.items():
+        if not (indexed and has_index) or column.index.equals(frame.index):
+            if len(column) != len(series):
                 raise DataError(
-                    f"{series.name} has {len(series):,} values and {z.name} has {len(z):,}. Give them the "
+                    f"{name} has {len(series):,} values and {column.name} has {len(column):,}. Give them the "
                     "same length, with NaN for missing values, or pass two Series to match them by index."
                 )
-            frame = frame.assign(z=z.to_numpy()).set_axis(series.index if indexed else z.index)
+            frame[key] = column.to_numpy()
+            if has_index and not indexed:
+                frame, indexed = frame.set_axis(column.index), True
+
+    def align_the_rest() -> None:
+        for key, (column, _) in beside.items():
+            if key not in frame:
+                frame[key] = aligned(column, frame.index, name)
+
     if shuffled_row_numbers(frame.index):
-        if z is not None and "z" not in frame:
-            frame["z"] = _aligned(z, frame.index, series.name)
+        align_the_rest()
         warn(
-            f"The index of {series.name} looks like row numbers out of order, so the values are taken in the "
+            f"The index of {name} looks like row numbers out of order, so the values are taken in the "
             "order given. If the index is the time, pass the series' .sort_index().",
             DataWarning,
         )
         frame = frame.reset_index(drop=True)
-    frame = regular(frame, series.name)
-    if z is not None and "z" not in frame:
-        frame = frame.assign(z=_aligned(z, frame.index, series.name))
-    data = Data(_observed(frame["y"], series.name), None, Timeline(frame.index), series.name)
-    if z is None:
-        return data
-    name = "z" if z.name == "threshold_series" else z.name
-    return replace(data, z=_observed(frame["z"], z.name), threshold_name=name)
-
-
-def future_values(values: Any, timeline: Timeline, horizon: int) -> np.ndarray:
-    """The user's values for the `horizon` points after `timeline`; NaN where none is given."""
-    series, indexed = unwrap(values, "threshold_series")
-    known = timeline.index
-    numbered = series.index.equals(pd.RangeIndex(len(series)))
-    extends = numbered and len(series) > len(known) and series.index[: len(known)].equals(known)
-    if not indexed or (numbered and not extends):
-        if len(series) > horizon:
-            warn(
-                f"The future {series.name} has {len(series):,} values, and only the first {horizon:,} are used. "
-                "It must begin at the first step of the forecast, not with the past.",
-                DataWarning,
-            )
-        given = series.to_numpy()[:horizon]
-        return np.concatenate([given, np.full(horizon - len(given), np.nan)])
-    times = timeline.future(horizon)
-    positions = _positions(series, times)
-    if (positions < 0).all():
-        raise DataError(
-            f"The forecast {_span(times)}, but the future {series.name} {_span(series.index)}. Give it "
-            "the forecast's times, or pass a list, whose first value is for the first step."
-        )
-    return np.where(positions < 0, np.nan, series.to_numpy()[positions])
-
-
-def _observed(column: pd.Series, name: str) -> np.ndarray:
-    if column.isna().all():
-        raise DataError(f"All {len(column):,} values of {name} are missing, so there is nothing to fit.")
-    return np.array(column, dtype=float)
-
-
-def _kind(index: pd.Index) -> str:
-    if isinstance(index, pd.DatetimeIndex):
-        return "dates" if index.tz is None else "dates with a time zone"
-    if isinstance(index, pd.PeriodIndex):
-        return f"periods ({index.freqstr})"
-    return "durations" if isinstance(index, pd.TimedeltaIndex) else "numbers"
-
-
-def _span(index: pd.Index) -> str:
-    return f"runs over {_kind(index)} from {written(index.min())} to {written(index.max())}"
-
-
-def _positions(series: pd.Series, times: pd.Index) -> np.ndarray:
-    """Where each of `times` is in `series`; -1 where it is not."""
-    refuse_repeats(series.index, series.name)
-    if _kind(series.index) != _kind(times):
-        return np.full(len(times), -1)
-    if times.dtype.kind == "f":
-        return series.index.astype(float).round(6).get_indexer(times.round(6))
-    return series.index.get_indexer(times)
-
-
-def _aligned(z: pd.Series, times: pd.Index, name: str) -> np.ndarray:
-    positions = _positions(z, times)
-    found = positions >= 0
-    finer = (
-        found.any() and np.ptp(positions[found]) + 1 > 1.9 * found.sum() and z.index.is_monotonic_increasing
+    frame = regular(frame, name)
+    align_the_rest()
+    arrays = {key: np.array(frame[key], dtype=float) for key in frame}
+    threshold_name = str(beside["z"][0].name) if "z" in beside else "z"
+    inputs = Inputs(
+        arrays.get("z"),
+        np.column_stack([arrays[at] for at in range(len(covariates))]) if covariates else None,
+        arrays.get("exposure"),
+        "z" if threshold_name == "threshold_series" else threshold_name,
+        covariates,
     )
-    if found.mean() < 0.5 or finer:
+    data = Data(arrays["y"], Timeline(frame.index), name, inputs)
+    check_exposure(data)
+    return data
+
+
+def _named_inputs(data: Data) -> list[tuple[str, np.ndarray]]:
+    inputs = data.inputs
+    named = [("threshold_series" if data.threshold_name == "z" else data.threshold_name, inputs.z)]
+    named.append(("exposure", inputs.exposure))
+    if inputs.exog is not None:
+        named += zip((covariate.name for covariate in inputs.covariates), inputs.exog.T, strict=True)
+    return [(name, values) for name, values in named if values is not None]
+
+
+def check_exposure(data: Data) -> None:
+    exposure = data.inputs.exposure
+    if exposure is not None and (at := np.flatnonzero(exposure <= 0)).size:
         raise DataError(
-            f"The indexes of {name} and {z.name} do not match: {name} {_span(times)} in {len(times):,} "
-            f"steps, {z.name} {_span(z.index)} in {len(z):,}, and they share {counted(found.sum(), 'time')}. "
-            "Give both the same times, or pass the threshold series' .to_numpy() to match them by position."
+            f"exposure multiplies the mean, so it must be above zero; it is {exposure[at[0]]:g} at "
+            f"{data.timeline.place(int(at[0]))}. Where nothing was at risk, mark both it and {data.name} as missing."
         )
-    if not found.all():
-        absent = [written(time) for time in times[~found]]
-        warn(
-            f"{z.name} lacks {len(absent):,} of the times of {name}, now missing values: {listed(absent)}.",
-            DataWarning,
-        )
-    if unused := len(z) - found.sum():
-        warn(
-            f"{z.name} has {counted(unused, 'value')} at times that {name} does not have; they are not used. "
-            "Future values go to forecast(threshold_series=...).",
-            DataWarning,
-        )
-    return np.where(found, z.to_numpy()[positions], np.nan)

@@ -1,15 +1,18 @@
 """What a model supplies so that it inherits every verb."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from bayescount.data.series import Data
+from bayescount.decided import Decided
 from bayescount.inference.point_estimate import PointEstimate
+from bayescount.inference.recursion import Filter, OneStep, Recursion, one_step_laws, run_forward
 from bayescount.inference.structure import Structure
+from bayescount.terms.design import Terms
 
 Draws = Mapping[str, np.ndarray]
 """The posterior's variables by name, each with all chains' draws along its first axis."""
@@ -24,38 +27,55 @@ class Paths:
     doubts: tuple[str, ...] = ()  # sentences that the user is warned with
 
 
-@dataclass(frozen=True)
-class OneStep:
-    """The law of each scored value given the values before it, averaged over draws."""
+class Effect(NamedTuple):
+    """Draws of what one unit of a covariate does: a ratio for counts, and otherwise in the data's units."""
 
-    mean: np.ndarray
-    variance: np.ndarray
-    cdf: np.ndarray  # P(X <= x)
-    cdf_below: np.ndarray  # P(X < x); the same for a continuous series
+    at_once: np.ndarray
+    long_run: np.ndarray
+
+
+class Components(NamedTuple):
+    """By time, in the data's units. They add up to the value expected from the terms alone."""
+
+    level: np.ndarray
+    season: np.ndarray
+    covariates: np.ndarray
+
+    @classmethod
+    def of(cls, inverse: Callable[[Any], Any], level: Any, season: Any, covariates: Any) -> "Components":
+        """From parts (draw by time) that add up on the model's scale, which `inverse` takes to the data's."""
+        stages = np.broadcast_arrays(level, level + season, level + season + covariates)
+        return cls(*np.diff([np.median(inverse(stage), axis=0) for stage in stages], axis=0, prepend=0))
 
 
 class Process(ABC):
-    """A model bound to one data set. Making one checks the data, and never imports PyMC."""
+    """A model bound to one data set. Making one checks the data, and never imports PyMC.
+
+    A family supplies the abstract methods and `recursion`. One with exact methods overrides those that follow from
+    the recursion instead.
+    """
 
     default_draws = 1000
     default_tune = 500
+    integer = True
     dims: dict[str, tuple[str, ...]]  # each reported parameter's dimensions, in the order of a summary
     coords: dict[str, np.ndarray]
     scored: np.ndarray  # positions of the observed values that the likelihood scores
     period: int = 1
+    terms: Terms | None = None
+    wider_law = (
+        "Refit with a law of heavier tails, and compare."  # what to try when regimes may stand in for one
+    )
 
-    def __init__(self, data: Data) -> None:
-        self.data = data
+    def __init__(self, data: Data, decided: Decided) -> None:
+        self.data, self.decided = data, decided
 
     @abstractmethod
     def graph(self) -> Any:
-        """The PyMC model, bound to its kernel with `samplers.step.bind`."""
+        """The PyMC model, bound to its kernel with `samplers.binding.bind`."""
 
     @abstractmethod
     def estimate(self, method: str, /, **options: Any) -> PointEstimate: ...
-
-    @abstractmethod
-    def loglik(self, params: Mapping[str, Any]) -> float: ...
 
     @abstractmethod
     def as_draws(self, params: Mapping[str, Any], count: int) -> Draws:
@@ -65,28 +85,81 @@ class Process(ABC):
     def prior_draws(self, count: int, rng: np.random.Generator) -> Draws: ...
 
     @abstractmethod
+    def structure(self, draws: Draws) -> Structure: ...
+
+    def recursion(self, draws: Draws, data: Data, rng: np.random.Generator) -> Recursion:
+        """The one-step law over the times of `data`, which begins with the fitted ones."""
+        raise NotImplementedError(
+            f"{type(self).__name__} must supply a recursion, or override what follows from it."
+        )
+
+    def completed(self, draws: Draws, y: np.ndarray) -> np.ndarray:
+        """`y`, which begins with the fitted series; with imputations in `draws`, a filled copy for each draw."""
+        if "y_missing" not in draws:
+            return y[None]
+        series = np.tile(y, (count_of(draws), 1))
+        series[:, np.flatnonzero(np.isnan(self.data.y))] = draws["y_missing"]
+        return series
+
+    def loglik(self, params: Mapping[str, Any]) -> float:
+        return float(self.log_likelihood(self.as_draws(params, 1), np.random.default_rng(0)).sum())
+
     def log_likelihood(self, draws: Draws, rng: np.random.Generator) -> np.ndarray:
         """Sample by `scored`: each value's log density given those before it, on the scale of the data."""
+        run = Filter(self.recursion(draws, self.data, rng), self.data.y, rng)
+        return np.column_stack([density for _, _, density in run.steps()])
 
-    @abstractmethod
-    def one_step(self, draws: Draws, rng: np.random.Generator) -> OneStep: ...
+    def one_step(self, draws: Draws, rng: np.random.Generator, level: float | None = None) -> OneStep:
+        """With a `level`, that quantile of each law too."""
+        run = Filter(self.recursion(thinned(draws, 200), self.data, rng), self.data.y, rng)
+        return one_step_laws(run, level, integer=self.integer)
 
-    @abstractmethod
     def replicate(self, draws: Draws, rng: np.random.Generator) -> np.ndarray:
         """Sample by time: a whole new series for each draw, from the data's starting values."""
+        recursion, y = self.recursion(draws, self.data, rng), self.data.y
+        paths = run_forward(recursion, recursion.start(1, rng), range(recursion.first, len(y)), rng)
+        return np.column_stack([np.tile(y[: recursion.first], (len(paths), 1)), paths])
 
-    @abstractmethod
-    def forecast(
-        self, draws: Draws, history: Data, horizon: int, future_z: np.ndarray | None, rng: np.random.Generator
-    ) -> Paths:
-        """One path for each draw, after `history`: the fitted data, or a longer series that begins with it."""
+    def forecast(self, draws: Draws, data: Data, horizon: int, rng: np.random.Generator) -> Paths:
+        """One path for each draw over the last `horizon` times of `data`, which begins with the fitted series.
 
-    @abstractmethod
+        An input that is NaN there is to be simulated.
+        """
+        recursion, known = self.recursion(draws, data, rng), len(data.y) - horizon
+        state = Filter(recursion, self.completed(draws, data.y[:known]), rng).last_state()
+        return Paths(run_forward(recursion, state, range(known, len(data.y)), rng))
+
     def impute(self, draws: Draws, which: str, rng: np.random.Generator) -> Paths:
         """One joint draw of all the gaps, in time order, for each draw."""
+        return Paths(draws["y_missing" if which == "series" else "z_missing"].copy())
 
-    @abstractmethod
-    def structure(self, draws: Draws) -> Structure: ...
+    def carry(self, draws: Draws, known: int, rng: np.random.Generator) -> tuple[Draws, np.ndarray] | None:
+        """Bring `draws`, given the first `known` values, to the whole series: the draws with any path lengthened,
+        and their log importance weights. None where that cannot be done, so that the chains run again.
+        """
+        return None
+
+    def log_prior(self, draws: Draws) -> np.ndarray | None:
+        """Each draw's log prior of the parameters in use, as far as it depends on `decided.prior_width`."""
+        return None
+
+    def regime_counts(self, draws: Draws) -> np.ndarray:
+        """Each draw's number of regimes. A break counts as a change of regime."""
+        return draws["regimes"]
+
+    def condition(self, draws: Draws) -> str:
+        """The structure that `scalars` is conditional on, with its probability; empty if there is none."""
+        return ""
+
+    def effects(self, draws: Draws) -> dict[Hashable, Effect]:
+        """By covariate, or by covariate and regime."""
+        ratios = np.exp(draws["coef"]).T
+        return {str(name): Effect(r, r) for name, r in zip(self.coords["covariate"], ratios, strict=True)}
+
+    def components(self, draws: Draws, rng: np.random.Generator) -> Components:
+        """For a model without terms: the mean of the series that it gives."""
+        level = np.nanmean(self.few_replicates(draws))
+        return Components(*np.outer([level, 0, 0], np.ones(len(self.data.y))))
 
     def regime_probabilities(self, draws: Draws, rng: np.random.Generator) -> np.ndarray:
         """Time by regime; NaN where a time has no regime."""

@@ -4,32 +4,28 @@ import json
 import platform
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager, nullcontext, suppress
+from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass
 from importlib import metadata
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from bayescount._version import __version__
+from bayescount.data.inputs import Covariate, Inputs
 from bayescount.data.series import Data
 from bayescount.data.timeline import Timeline
 from bayescount.errors import DataError
 from bayescount.files import PathLike, as_path, atomic_path
-from bayescount.inference import groups
-from bayescount.inference.process import count_of
 from bayescount.io.index_codec import decode_index, encode_index
 from bayescount.limits import MAX_STORED_VALUES
 
-if TYPE_CHECKING:
-    from bayescount.results.fit import Fit
-
-FORMAT = 1  # raise it when an older release would misread a new file
+FORMAT = 2  # raise it when an older release would misread a new file
 _LIBRARIES = ("pymc", "pytensor", "arviz", "numba", "numpy", "scipy", "pandas", "xarray")
-_MAX_LOG_LIKELIHOOD = 4_000_000  # values: 32 MB
+_INPUTS = {"z": "threshold_series", "exog": "exog", "exposure": "exposure"}
 _HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
 _POSITIONS = "_position"
 
@@ -43,22 +39,22 @@ class Saved:
     data: Data
     datasets: dict[str, xr.Dataset]
     seed: int
+    decided: dict[str, Any]  # empty in format 1, whose defaults are still those of today
 
 
-def save_fit(fit: "Fit", path: PathLike, *, overwrite: bool = False) -> None:
-    data = fit._process.data
+def write_saved(saved: Saved, path: PathLike, *, overwrite: bool = False) -> None:
+    data = saved.data
     with atomic_path(path, overwrite) as temporary:
-        datasets = _with_log_likelihood(fit) | groups.data_groups(fit._process)
         tree = xr.DataTree.from_dict(
-            {name: _storable(dataset, data.timeline.index) for name, dataset in datasets.items()}
-            | {"constant_data": _data_group(data)}
+            {name: _storable(dataset, data.timeline.index) for name, dataset in saved.datasets.items()}
+            | {"constant_data": _data_group(data), "decided": _decided_group(saved.decided)}
         )
         tree.attrs = {
             "bayescount_format": FORMAT,
-            "model": type(fit.model).__name__,
-            "model_arguments": json.dumps(fit.model._arguments(), default=lambda value: value.tolist()),
-            "random_seed": str(fit.random_seed),  # it may not fit in 64 bits
-            "library_versions": json.dumps(_versions()),
+            "model": saved.model,
+            "model_arguments": _json(saved.arguments),
+            "random_seed": str(saved.seed),  # it may not fit in 64 bits
+            "library_versions": _json(_versions()),
         }
         encoding = {
             f"/{name}": {key: _encoding(array) for key, array in node.data_vars.items()}
@@ -75,17 +71,8 @@ def _without_dask_locks() -> Any:
     return nullcontext() if dask is None else dask.config.set(scheduler="synchronous")
 
 
-def _with_log_likelihood(fit: "Fit") -> dict[str, xr.Dataset]:
-    """A huge log-likelihood is left out: `Fit.idata` computes it again, from the same seed."""
-    if count_of(fit._draws) * len(fit._process.scored) > _MAX_LOG_LIKELIHOOD:
-        return {name: dataset for name, dataset in fit._datasets.items() if name != "log_likelihood"}
-    if "log_likelihood" not in fit._datasets:
-        with suppress(DataError, MemoryError):  # the posterior is worth saving without it
-            rng = fit._rng("log_likelihood")
-            fit._datasets["log_likelihood"] = groups.log_likelihood(
-                fit._process, fit._datasets["posterior"], rng
-            )
-    return dict(fit._datasets)
+def _json(value: Any) -> str:
+    return json.dumps(value, default=lambda item: item.tolist())
 
 
 def _versions() -> dict[str, str]:
@@ -102,9 +89,21 @@ def _encoding(array: xr.DataArray) -> dict[str, Any]:
 
 def _data_group(data: Data) -> xr.Dataset:
     numbers, described = encode_index(data.timeline.index)
-    columns = {"series": data.y, "index": numbers} | ({} if data.z is None else {"threshold_series": data.z})
-    attrs = {"index": json.dumps(described), "names": json.dumps([data.name, data.threshold_name])}
-    return xr.Dataset({name: ("position", values) for name, values in columns.items()}, attrs=attrs)
+    columns = {"series": data.y, "index": numbers} | {_INPUTS[k]: v for k, v in data.inputs.arrays().items()}
+    attrs = {
+        "index": _json(described),
+        "names": _json([data.name, data.threshold_name]),
+        "covariates": _json([[covariate.name, covariate.levels] for covariate in data.inputs.covariates]),
+    }
+    return xr.Dataset({k: (("position", "column")[: v.ndim], v) for k, v in columns.items()}, attrs=attrs)
+
+
+def _decided_group(decided: dict[str, Any]) -> xr.Dataset:
+    arrays = {name: v for name, v in decided.items() if isinstance(v, np.ndarray) and v.ndim}
+    return xr.Dataset(
+        {name: ([f"{name}_{axis}" for axis in range(v.ndim)], v) for name, v in arrays.items()},
+        attrs={"values": _json({name: v for name, v in decided.items() if name not in arrays})},
+    )
 
 
 def _storable(dataset: xr.Dataset, index: pd.Index) -> xr.Dataset:
@@ -167,10 +166,12 @@ def read_saved(path: PathLike) -> Saved:
         with xr.open_datatree(source, **options) as tree:
             stored = {name: node.to_dataset().load() for name, node in tree.children.items()}
         data = _data_from(stored.pop("constant_data"))
+        group = stored.pop("decided", xr.Dataset())
+        decided = json.loads(group.attrs.get("values", "{}")) | {name: v.values for name, v in group.items()}
         stored = {"posterior": stored["posterior"]} | stored
         datasets = {k: _restored(v, data.timeline.index) for k, v in stored.items() if k != "observed_data"}
         arguments = json.loads(attrs["model_arguments"])
-        return Saved(str(attrs["model"]), arguments, data, datasets, int(attrs["random_seed"]))
+        return Saved(str(attrs["model"]), arguments, data, datasets, int(attrs["random_seed"]), decided)
 
 
 def _root_attributes(path: Path) -> dict[str, Any]:
@@ -197,5 +198,10 @@ def _check_contents(path: Path) -> None:
 
 def _data_from(group: xr.Dataset) -> Data:
     index = decode_index(group["index"].values, json.loads(group.attrs["index"]))
-    z = group["threshold_series"].values if "threshold_series" in group else None
-    return Data(group["series"].values, z, Timeline(index), *json.loads(group.attrs["names"]))
+    name, threshold_name = json.loads(group.attrs["names"])
+    covariates = tuple(
+        Covariate(n, tuple(levels)) for n, levels in json.loads(group.attrs.get("covariates", "[]"))
+    )
+    arrays = {field: group[stored].values for field, stored in _INPUTS.items() if stored in group}
+    inputs = Inputs(**arrays, threshold_name=threshold_name, covariates=covariates)
+    return Data(group["series"].values, Timeline(index), name, inputs)

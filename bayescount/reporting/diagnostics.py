@@ -75,7 +75,7 @@ def _variance(checks: Checks, ax: Any) -> Any:
     table = checks.residuals
     x, dots = style.times(table.index), _dots(len(table)) | {"color": GREY}
     ax.plot(x, (table["observed"] - table["mean"]).abs().to_numpy(), label="|error|", **dots)
-    deviation = np.sqrt(table["variance"]).reindex(checks._fit.series.index)
+    deviation = np.sqrt(table["variance"]).reindex(checks.posterior.data.series().index)
     style.draw_series(ax, deviation, color=BLUE, label="conditional sd")
     ax.set_ylim(bottom=0)
     style.legend(ax)
@@ -88,7 +88,7 @@ def _curve(name: str, checks: Checks, ax: Any) -> Any:
     assert curve is not None
     x, pixels = curve.x, style.crowded(len(curve.x))
     if form == "time":
-        index = checks._fit.series.index[x]
+        index = checks.posterior.data.series().index[x]
         x = style.times(index)
     band, lower, upper = x, curve.centre - curve.margin, curve.centre + curve.margin
     if form in ("bars", "stems"):  # the band reaches past the first and last marks
@@ -133,5 +133,5 @@ def _replicated(name: str, checks: Checks, ax: Any) -> Any:
     )
     ax.set_yticks([])
     style.legend(ax)
-    measure = "variance / mean" if checks._fit.model._support == "count" else "standard deviation"
+    measure = "variance / mean" if checks.posterior.model._support == "count" else "standard deviation"
     return _finish(ax, checks, name, _REPLICATED[name], measure if name == "dispersion" else "", "")

@@ -32,11 +32,11 @@ def plot_fit(fit: "Fit", kind: str | None, ax: Any) -> Any:
                 f"The checks fill a figure. To draw on ax, choose among {', '.join(diagnostics.KINDS)}."
             )
         if kind == "checks":
-            return lay_out(diagnostics.check_panels(checks_of(fit)), style.new_figure)
+            return lay_out(diagnostics.check_panels(checks_of(fit._posterior)), style.new_figure)
         return lay_out(series_panel(fit) | structure_panels(fit), style.new_figure)
     panels = series_panel(fit) | structure_panels(fit) | _prediction_panels(fit)
     if kind in diagnostics.KINDS:
-        panels |= diagnostics.check_panels(checks_of(fit))
+        panels |= diagnostics.check_panels(checks_of(fit._posterior))
         offered = [*panels, "checks"]
     else:
         offered = [*panels, "checks", *diagnostics.KINDS]
@@ -50,7 +50,7 @@ def series_panel(fit: "Fit") -> dict[str, Callable[[Any], Any]]:
 
 def structure_panels(fit: "Fit") -> dict[str, Callable[[Any], Any]]:
     """One for each part of the structure that this model infers."""
-    process, structure = fit._process, fit.structure()
+    process, structure = fit._posterior.process, fit.structure()
     panels: dict[str, Callable[[Any], Any]] = {}
     if len(structure.regimes) > 1:
         panels["regimes"] = partial(
@@ -58,7 +58,11 @@ def structure_panels(fit: "Fit") -> dict[str, Callable[[Any], Any]]:
         )
     seasons = len(process.coords.get("season", ()))
     by_season = [name for name, dims in process.dims.items() if "season" in dims and seasons > 1]
-    cuts = [v[np.isfinite(v)] for k, v in process.monitored(fit._draws).items() if k.startswith("thresholds")]
+    cuts = [
+        v[np.isfinite(v)]
+        for k, v in process.monitored(fit._posterior.draws).items()
+        if k.startswith("thresholds")
+    ]
     cuts = [values for values in cuts if values.size and np.ptp(values) > 0]
     if cuts and "thresholds" not in by_season:
         panels["thresholds"] = partial(
@@ -68,13 +72,15 @@ def structure_panels(fit: "Fit") -> dict[str, Callable[[Any], Any]]:
         panels["orders"] = partial(posterior.orders, structure.orders)
     if isinstance(delay := structure.more.get("delay"), pd.Series) and len(delay) > 1:
         panels["delay"] = partial(posterior.probabilities, delay, "Delay", "steps")
-    if "tau" in fit._draws:
+    if "tau" in fit._posterior.draws:
         panels["break"] = partial(posterior.break_time, fit)
-    return panels | {name: partial(posterior.seasonal, fit, name) for name in by_season if name in fit._draws}
+    return panels | {
+        name: partial(posterior.seasonal, fit, name) for name in by_season if name in fit._posterior.draws
+    }
 
 
 def _threshold_scale(fit: "Fit") -> str:
-    data = fit._process.data
+    data = fit._posterior.process.data
     if type(fit.model).__name__ == "LatentSETAR":
         return "log of the latent mean"
     return data.name if data.z is None else data.threshold_name
@@ -85,7 +91,7 @@ def _prediction_panels(fit: "Fit") -> dict[str, Callable[[Any], Any]]:
         "forecast": lambda ax: plot_prediction(fit.forecast(_HORIZON), ax),
         "gaps": lambda ax: plot_prediction(fit.impute(), ax),
     }
-    if fit._process.data.z is not None:
+    if fit._posterior.process.data.z is not None:
         panels["threshold_gaps"] = lambda ax: plot_prediction(fit.impute("threshold_series"), ax)
     if fit.model._integer:
         panels["pmf"] = lambda ax: plot_prediction(fit.forecast(_HORIZON), ax, "pmf")

@@ -18,13 +18,13 @@ _CELLS = 4_000_000
 
 
 def series_by_regime(fit: "Fit", ax: Any) -> Any:
-    series, process = fit.series, fit._process
-    draws = fit._thinned(int(np.clip(_CELLS // len(series), 40, _DRAWS)))
+    series, process = fit.series, fit._posterior.process
+    draws = fit._posterior.thinned(int(np.clip(_CELLS // len(series), 40, _DRAWS)))
     x, pixels = style.times(series.index), style.crowded(len(series))
     shares = fit.regime_probabilities().to_numpy()
     likeliest = np.where(np.isnan(shares).any(axis=1), -1, shares.argmax(axis=1))
     regimes = np.unique(likeliest[likeliest >= 0])
-    latent = process.mean_path(draws, fit._rng("mean_path"))
+    latent = process.mean_path(draws, fit._posterior.rng("mean_path"))
     split = len(regimes) > 1
     style.draw_series(ax, series, color=GREY if split or latent is not None else INK)
     if latent is not None:
@@ -86,7 +86,7 @@ def thresholds(draws: list[np.ndarray], scale: str, ax: Any) -> Any:
 
 
 def break_time(fit: "Fit", ax: Any) -> Any:
-    index, tau = fit.series.index, fit._draws["tau"].astype(int)
+    index, tau = fit.series.index, fit._posterior.draws["tau"].astype(int)
     shares = np.bincount(tau, minlength=len(index) + 1)[1:-1] / len(tau)  # at either end there is no break
     drawn = np.flatnonzero(shares)
     x = style.times(index)
@@ -98,11 +98,13 @@ def break_time(fit: "Fit", ax: Any) -> Any:
 
 def seasonal(fit: "Fit", name: str, ax: Any) -> Any:
     """Medians and central 90% intervals by season, of the draws in which the parameter exists."""
-    process = fit._process
-    scalars, count = process.scalars(fit._draws), len(process.coords["season"])
-    labels = list(process.labelled({name: fit._draws[name][0]}))
+    process = fit._posterior.process
+    scalars, count = process.scalars(fit._posterior.draws), len(process.coords["season"])
+    labels = list(process.labelled({name: fit._posterior.draws[name][0]}))
     position = process.dims[name].index("season")
-    lines = np.moveaxis(np.reshape(labels, fit._draws[name].shape[1:]), position, -1).reshape(-1, count)
+    lines = np.moveaxis(np.reshape(labels, fit._posterior.draws[name].shape[1:]), position, -1).reshape(
+        -1, count
+    )
     for at, line in enumerate(lines):
         lower, median, upper = np.transpose([_band(scalars.get(label, np.empty(0))) for label in line])
         x = np.arange(count) + 0.25 * (at - (len(lines) - 1) / 2)

@@ -36,14 +36,14 @@ _SVG: dict = {"svg.fonttype": "none", "svg.hashsalt": "bayescount", "svg.image_i
 
 
 def write_report(
-    fit: "Fit", path: str | os.PathLike[str], *, horizon: int, future_z: object, overwrite: bool
+    fit: "Fit", path: str | os.PathLike[str], *, horizon: int, future: dict, overwrite: bool
 ) -> None:
     check_destination(path, overwrite)
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", ForecastWarning)
-        forecast = fit.forecast(horizon, threshold_series=future_z)
+        forecast = fit.forecast(horizon, **future)
     doubts = [str(w.message) for w in caught if issubclass(w.category, ForecastWarning)]
-    checks = checks_of(fit)
+    checks = checks_of(fit._posterior)
     sections = [
         _findings(fit, forecast, checks, doubts),
         _structure(fit),
@@ -58,7 +58,7 @@ def write_report(
 
 
 def _page(fit: "Fit", body: str) -> str:
-    series, data, sizes = fit.series, fit._process.data, fit._datasets["posterior"].sizes
+    series, data, sizes = fit.series, fit._posterior.process.data, fit._posterior.datasets["posterior"].sizes
     about = (
         f"{fit.model!r} fitted to {len(series):,} values from {data.timeline.label(0)} to "
         f"{data.timeline.label(len(series) - 1)}, {series.isna().sum() or 'none'} of them missing"
@@ -93,7 +93,7 @@ def _findings(fit: "Fit", forecast: "Prediction", checks: Checks, doubts: list[s
         for time, row in ends.items()
     )
     found = [*fit.structure().findings, f"The median forecast is {outlook}."]
-    verdict = checks.advice[len(fit.warnings) :]
+    verdict = checks.verdict
     sound = not checks._faults
     found, doubts = (
         [*found, *(verdict if sound else ())],
@@ -123,7 +123,7 @@ def _forecast(forecast: "Prediction") -> str:
 
 def _gaps(fit: "Fit") -> str:
     parts = []
-    for which in ("series", "threshold_series")[: 1 + (fit._process.data.z is not None)]:
+    for which in ("series", "threshold_series")[: 1 + (fit._posterior.process.data.z is not None)]:
         imputed = fit.impute(which)
         if len(imputed._times):
             parts += [

@@ -1,19 +1,19 @@
 """A classical estimate."""
 
+from dataclasses import replace
 from html import escape
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from bayescount.data.series import Data
 from bayescount.errors import ConvergenceWarning, EstimateWarning, warn
 from bayescount.inference.point_estimate import PointEstimate
-from bayescount.inference.process import Process
+from bayescount.inference.posterior import Specification
+from bayescount.inference.process import Paths, Process
 from bayescount.inference.seeds import generator
 from bayescount.results.prediction import Prediction, forecast
-
-if TYPE_CHECKING:
-    from bayescount.models.base import Model
 
 _FORECAST_PATHS = 4000
 
@@ -21,7 +21,7 @@ _FORECAST_PATHS = 4000
 class Estimate:
     """Point estimates with standard errors. `rms`, `ma` and `md` describe the one-step errors."""
 
-    def __init__(self, model: "Model", process: Process, method: str, found: PointEstimate) -> None:
+    def __init__(self, model: Specification, process: Process, method: str, found: PointEstimate) -> None:
         self.model = model
         self.method = method
         self.params = found.params
@@ -51,14 +51,44 @@ class Estimate:
         return pd.DataFrame(rows, index=index, columns=["estimate", "stderr", "boundary"])
 
     def forecast(
-        self, horizon: int = 1, *, threshold_series: Any = None, random_seed: Any = None
+        self,
+        horizon: int = 1,
+        *,
+        threshold_series: Any = None,
+        exog: Any = None,
+        exposure: Any = None,
+        random_seed: Any = None,
     ) -> Prediction:
-        """The plug-in forecast: it leaves out the uncertainty of the estimate."""
+        """The plug-in forecast, which leaves out the uncertainty of the estimate.
+
+        Parameters
+        ----------
+        horizon, threshold_series, exog, exposure, random_seed
+            As in `Fit.forecast`.
+
+        Returns
+        -------
+        Prediction
+
+        Examples
+        --------
+        >>> y = bc.INAR().simulate(100, {"alpha": 0.5, "lam": 2}, random_seed=1)
+        >>> list(bc.INAR().estimate(y).forecast(2).summary().index)
+        [100, 101]
+        """
         if not self.admissible:
             warn("The estimate is inadmissible; the forecast uses the nearest valid values.", EstimateWarning)
-        draws = self._process.as_draws(self.params, _FORECAST_PATHS)
-        rng = generator(random_seed)
-        return forecast(self._process, draws, horizon, threshold_series, rng, integer=self.model._integer)
+        process, rng = self._process, generator(random_seed)
+        draws = process.as_draws(self.params, _FORECAST_PATHS)
+
+        def predict(data: Data, steps: int) -> Paths:
+            paths = process.forecast(draws, data, steps, rng)
+            return replace(paths, doubts=(*process.misfit(draws), *paths.doubts))
+
+        given = {"threshold_series": threshold_series, "exog": exog, "exposure": exposure}
+        return forecast(
+            process.data, horizon, given, predict, count=_FORECAST_PATHS, integer=self.model._integer
+        )
 
     def _lines(self) -> list[str]:
         return [

@@ -1,5 +1,7 @@
 """Forecasts and imputations: distributions over unseen values."""
 
+from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -7,9 +9,11 @@ import pandas as pd
 import xarray as xr
 from scipy.ndimage import gaussian_filter1d
 
-from bayescount.data.series import Data, future_values
+from bayescount.data.future import with_future
+from bayescount.data.series import Data, Given
+from bayescount.data.wording import listed, quoted
 from bayescount.errors import DataError, ForecastWarning, probability, warn, whole_number
-from bayescount.inference.process import Draws, Paths, Process, count_of
+from bayescount.inference.process import Paths
 from bayescount.limits import MAX_HORIZON, check_stored_values
 
 # Times the largest observed value, in figures and in words, and the share of paths that may be so far at one time.
@@ -112,35 +116,37 @@ def _mode(column: np.ndarray) -> Any:
     return column.dtype.type(np.rint(edges[peak : peak + 2].mean()))
 
 
-def observed_series(data: Data, which: str = "series") -> pd.Series:
-    values, name = (data.y, data.name) if which == "series" else (data.z, data.threshold_name)
-    return pd.Series(values, index=data.timeline.index, name=name, copy=True)
-
-
 def forecast(
-    process: Process, draws: Draws, horizon: int, future_z: Any, rng: np.random.Generator, *, integer: bool
+    data: Data,
+    horizon: int,
+    given: Given,
+    predict: Callable[[Data, int], Paths],
+    *,
+    count: int,
+    integer: bool,
 ) -> Prediction:
-    """The forecast that `Fit` and `Estimate` share."""
-    data = process.data
+    """The forecast that `Fit` and `Estimate` share. `predict` gives `count` paths."""
     horizon = whole_number("horizon", horizon, 1, MAX_HORIZON)
-    check_stored_values("The forecast", count_of(draws), horizon, "Use a shorter horizon.")
-    if future_z is not None:
-        if data.z is None:
-            raise DataError("This model was fitted without a threshold_series, so its forecast takes none.")
-        future_z = future_values(future_z, data.timeline, horizon)
-    times = data.timeline.future(horizon)
-    paths = process.forecast(draws, data, horizon, future_z, rng)
-    warn_of_misfit(process, draws)
-    return checked_prediction(paths, times, observed_series(data), integer=integer)
-
-
-def warn_of_misfit(process: Process, draws: Draws) -> None:
-    for doubt in process.misfit(draws):
-        warn(doubt, ForecastWarning)
+    check_stored_values("The forecast", count, horizon, "Use a shorter horizon.")
+    ahead = with_future(data, horizon, given)
+    paths = predict(ahead, horizon)
+    if ahead.inputs.exog is not None:
+        unknown = np.isnan(ahead.inputs.exog[-horizon:]).any(axis=0)
+        if names := [
+            quoted(c.name) for c, drawn in zip(data.inputs.covariates, unknown, strict=True) if drawn
+        ]:
+            note = f"The future of {listed(names, 10)} is simulated, within the range seen so far."
+            paths = replace(paths, doubts=(*paths.doubts, note))
+    return checked_prediction(paths, ahead.timeline.index[-horizon:], data.series(), integer=integer)
 
 
 def checked_prediction(paths: Paths, times: pd.Index, observed: pd.Series, *, integer: bool) -> Prediction:
     """A prediction, with a warning for whatever is doubtful in its paths."""
+    if (broken := np.isnan(paths.draws).any(axis=1)).any():
+        raise DataError(
+            f"{broken.sum():,} of {len(broken):,} predicted paths of {observed.name} are not numbers: the fit has "
+            "collapsed or overflowed. Read fit.warnings, and try another model or a shorter horizon."
+        )
     for doubt in (*paths.doubts, *_explosions(paths.draws, observed.to_numpy())):
         warn(doubt, ForecastWarning)
     return Prediction(paths, times, observed, integer=integer)

@@ -2,7 +2,7 @@
 
 import logging
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
@@ -12,6 +12,7 @@ import xarray as xr
 from pymc.backends.ndarray import NDArray
 
 from bayescount import compat
+from bayescount.samplers.binding import Draw
 from bayescount.samplers.step import TRANSFORMS, GibbsStep, next_draw, transform_name
 
 
@@ -62,12 +63,12 @@ def _quiet_pymc() -> Iterator[None]:
         logger.setLevel(level)
 
 
-def sample(model: pm.Model, **options: Any) -> tuple[xr.Dataset, xr.Dataset]:
+def sample(model: pm.Model, starts: Sequence[Draw] = (), **options: Any) -> tuple[xr.Dataset, xr.Dataset]:
     """The posterior and the sampler's statistics. `options` go to `pm.sample`."""
-    step = GibbsStep(model=model)
-    with _quiet_pymc():
+    step = GibbsStep(model=model, starts=starts)
+    with _quiet_pymc(), model:
         # One throwaway draw gives the shapes, and compiles the kernel once for all forked chains.
-        first_draw = next_draw(step.kernel.chain(np.random.default_rng(0), lambda: True))
+        first_draw = next_draw(step.kernels[0].chain(np.random.default_rng(0), lambda: True, *starts[:1]))
         trace = _free_trace(model, dict(first_draw))
         try:
             idata = pm.sample(
@@ -85,14 +86,14 @@ def sample(model: pm.Model, **options: Any) -> tuple[xr.Dataset, xr.Dataset]:
     if trace.cut_short:
         raise KeyboardInterrupt
     posterior = compat.group(idata, "posterior")
-    stats = compat.group(idata, "sample_stats") if step.kernel.stats else xr.Dataset()
+    stats = compat.group(idata, "sample_stats") if step.kernels[0].stats else xr.Dataset()
     return _with_deterministics(posterior, model, step), stats
 
 
 def _with_deterministics(posterior: xr.Dataset, model: pm.Model, step: GibbsStep) -> xr.Dataset:
     chains, draws = posterior.sizes["chain"], posterior.sizes["draw"]
     stacked = {str(k): v.values.reshape(chains * draws, *v.shape[2:]) for k, v in posterior.items()}
-    for name, values in step.kernel.derived(stacked).items():
+    for name, values in step.kernels[0].derived(stacked).items():
         dims = model.named_vars_to_dims.get(name, ())
         posterior = posterior.assign_coords({dim: np.array(model.coords[dim]) for dim in dims})
         posterior[name] = (("chain", "draw", *dims), values.reshape(chains, draws, *values.shape[1:]))

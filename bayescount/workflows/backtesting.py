@@ -13,9 +13,9 @@ from bayescount.inference.process import Draws, Process
 from bayescount.inference.seeds import as_seed
 from bayescount.limits import MAX_HORIZON, MAX_LENGTH
 from bayescount.models.base import Model
+from bayescount.terms.detection import calendar_period, period_of
 from bayescount.workflows.arguments import BAYES, check_model, method_name
 from bayescount.workflows.executor import relay_doubts, run_all, sampling_options, task_seed
-from bayescount.workflows.period import calendar_period, period_of
 from bayescount.workflows.scores import Predictive, around, averaged, lower_bound, verdict
 from bayescount.workflows.study import Study
 
@@ -177,7 +177,7 @@ def _learn(plan: _Plan, known: Data) -> tuple[Process, Draws]:
         if plan.method == BAYES:
             seed = task_seed(plan.seed, "fit", len(known.y))
             fit = plan.model._fit(known, random_seed=seed, **plan.sampling)
-            return fit._process, fit._thinned(_PATHS)
+            return fit._posterior.process, fit._posterior.thinned(_PATHS)
         process = plan.model._bind(known)
         return process, process.as_draws(plan.model._estimate(process, plan.method).params, _PATHS)
     except DataError as error:
@@ -192,7 +192,7 @@ def _run(plan: _Plan, data: Data, origins: list[int]) -> list[dict[str, Any]]:
     for origin in origins:
         known = data.head(origin)
         rng = np.random.default_rng(task_seed(plan.seed, "forecast", origin))
-        paths = process.forecast(draws, known, plan.horizon, None, rng)
+        paths = process.forecast(draws, known.extended(plan.horizon), plan.horizon, rng)
         for doubt in paths.doubts:
             warn(doubt, ForecastWarning)
         for ahead, observed in enumerate(data.y[origin : origin + plan.horizon]):

@@ -80,7 +80,7 @@ def _check_comparable(fits: Any) -> None:
 
 
 def _scored(fit: Fit) -> pd.Series:
-    return fit.series.iloc[fit._process.scored]
+    return fit.series.iloc[fit._posterior.process.scored]
 
 
 def _common_times(fits: Mapping[Any, Fit]) -> pd.Index:
@@ -107,17 +107,17 @@ def _common_times(fits: Mapping[Any, Fit]) -> pd.Index:
 
 
 def _loo(fit: Fit, times: pd.Index) -> Any:
-    posterior, process = fit._datasets["posterior"], fit._process
+    posterior, process = fit._posterior.datasets["posterior"], fit._posterior.process
     total = posterior.sizes["chain"] * posterior.sizes["draw"]
     if total * len(process.scored) <= _MAX_CELLS:
         values = compat.group(fit.idata, "log_likelihood")["y"].values.reshape(total, -1)
     else:
-        draws = fit._thinned(max(_MAX_CELLS // len(process.scored), 200))
-        values = process.log_likelihood(draws, fit._rng("log_likelihood"))
+        draws = fit._posterior.thinned(max(_MAX_CELLS // len(process.scored), 200))
+        values = process.log_likelihood(draws, fit._posterior.rng("log_likelihood"))
     values = values[None, :, _scored(fit).index.get_indexer(times)]
     group = xr.Dataset({"y": (("chain", "draw", "time"), values)})
     efficiency = float(
-        np.clip(np.nan_to_num(fit._convergence["ess"].median() / values.shape[1], nan=1), 0.05, 1)
+        np.clip(np.nan_to_num(fit._posterior.convergence["ess"].median() / values.shape[1], nan=1), 0.05, 1)
     )
     scale = {} if compat.is_arviz_1() else {"scale": "log"}
     return compat.arviz().loo(

@@ -117,7 +117,7 @@ def _repeat(
     left = data.y.copy()
     left[hidden] = np.nan
     fit = model._fit(replace(data, y=left), **fitting)
-    paths = fit._process.impute(fit._draws, "series", fit._rng("series"))
+    paths = fit._posterior.process.impute(fit._posterior.draws, "series", fit._posterior.rng("series"))
     columns = np.searchsorted(np.flatnonzero(np.isnan(left)), hidden)
     seen = np.flatnonzero(~np.isnan(left))
     median_fill = Predictive.of_draws(left[seen], point=float(np.median(left[seen])))

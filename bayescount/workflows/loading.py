@@ -22,5 +22,4 @@ def load(path: PathLike) -> Fit:
                 f"{path} holds a model or an argument, {unknown[0]!r}, that this release does not have. "
                 "It may come from a newer one: pip install --upgrade bayescount."
             )
-        model = kind(**saved.arguments)
-        return model._fit_type(model, model._bind(saved.data), saved.datasets, saved.seed)
+        return kind(**saved.arguments)._restore(saved)

@@ -73,7 +73,12 @@ class Fits(Displayed, Mapping[Hashable, Fit]):
             return "failed", float("nan"), float("nan"), self.failures[name]
         fit = self[name]
         status = "resumed" if name in self.resumed else "fitted"
-        return status, fit._convergence["ess"].min(), fit._convergence["r_hat"].max(), " ".join(fit.warnings)
+        return (
+            status,
+            fit._posterior.convergence["ess"].min(),
+            fit._posterior.convergence["r_hat"].max(),
+            " ".join(fit.warnings),
+        )
 
     def _blocks(self) -> list[str | pd.DataFrame]:
         table = self.summary()
@@ -101,7 +106,7 @@ def fit_many(
     saved in the folder `out` as it ends, and a rerun loads those of the same model, data, seed and options.
     """
     check_model(model)
-    model._refuse_threshold_series(threshold_series)
+    model._refuse_inputs(["z"] * (threshold_series is not None))
     named = _named(series)
     seed, options = as_seed(random_seed), sampling_options(sampling)
     recipe = [type(model).__name__, model._arguments(), None if random_seed is None else seed]

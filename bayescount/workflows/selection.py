@@ -15,9 +15,9 @@ from bayescount.errors import DataError, warn
 from bayescount.inference.seeds import as_seed
 from bayescount.models.base import Model
 from bayescount.results.fit import Fit
+from bayescount.terms.detection import calendar_period, period_of
 from bayescount.workflows.comparison import compare
 from bayescount.workflows.executor import attempt
-from bayescount.workflows.period import calendar_period, period_of
 
 _MAX_THINNED = 500  # larger counts are slow to thin, and thinning leaves them far too little variance
 _MAX_SIGNED = 200  # larger signed integers are as good as continuous

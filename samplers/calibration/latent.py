@@ -41,7 +41,7 @@ def case(rng, level, gaps=(), **form):
     y[list(gaps)] = np.nan
     fit = model.fit(y, draws=600, tune=150, chains=1, cores=1, random_seed=rng, progressbar=False)
     quantities = {
-        f"{name}[{i}]": (value, fit._draws[name].reshape(600, -1)[:, i])
+        f"{name}[{i}]": (value, fit._posterior.draws[name].reshape(600, -1)[:, i])
         for name, values in params.items()
         for i, value in enumerate(values[:1] if name == "intercept" else values)
     }

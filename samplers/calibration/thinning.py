@@ -36,8 +36,10 @@ def ranked(rng, model, step, truths, gaps):
     pairs = {}
     for name, truth in truths.items():
         for at in np.ndindex(np.shape(truth)):
-            pairs[f"{name}{list(at) or ''}"] = np.asarray(truth)[at], fit._draws[name][(..., *at)]
-    future = fit._process.forecast(fit._thinned(99), fit._process.data, HORIZON, None, rng).draws
+            pairs[f"{name}{list(at) or ''}"] = np.asarray(truth)[at], fit._posterior.draws[name][(..., *at)]
+    future = fit._posterior.process.forecast(
+        fit._posterior.thinned(99), fit._posterior.process.data, HORIZON, None, rng
+    ).draws
     pairs |= {f"forecast {h}": (path[N + h - 1], future[:, h - 1]) for h in (1, HORIZON)}
     if gaps:
         imputed = fit.impute().draws

@@ -6,7 +6,7 @@ from scipy import signal, stats
 from statsmodels.stats.diagnostic import acorr_ljungbox, breaks_cusumolsresid
 
 from bayescount.checks import statistics
-from bayescount.checks.periodicity import strongest_period
+from bayescount.terms.periodicity import strongest_period
 
 
 @pytest.fixture

@@ -9,7 +9,8 @@ import xarray as xr
 
 import bayescount as bc
 from bayescount.data.containers import as_pandas
-from bayescount.data.series import as_data, future_values
+from bayescount.data.future import future_values
+from bayescount.data.series import as_data
 from bayescount.data.support import check_support
 from bayescount.limits import MAX_LENGTH
 

@@ -28,7 +28,7 @@ def quick_fit(model, y, draws=1000, chains=2, seed=1):
 
 
 def by_chain(fit, name):
-    return fit._datasets["posterior"][name].values
+    return fit._posterior.datasets["posterior"][name].values
 
 
 def poisson(k, mean):

@@ -63,7 +63,7 @@ def test_gaps_at_either_end_and_in_a_row(name):
     assert imputed.summary().index.tolist() == [0, 1, 20, 21, 22, 59] and imputed.draws.dtype.kind == "i"
     pointwise = fit.idata.log_likelihood["y"]
     assert pointwise.time.values.tolist() == y.dropna().index[1:].tolist()
-    draw = {key: values[7] for key, values in fit._draws.items()}
+    draw = {key: values[7] for key, values in fit._posterior.draws.items()}
     assert pointwise.values[0, 7].sum() == pytest.approx(model.loglik(y, draw))
     assert fit.regime_probabilities().iloc[1:].sum(axis=1).tolist() == pytest.approx([1] * 59)
     assert set(fit.beside().columns.get_level_values(0)) == {"posterior", *model.methods}

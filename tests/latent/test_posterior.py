@@ -24,7 +24,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::bayescount.ConvergenceWarning")
 
 
 def by_chain(fit, values):
-    return np.reshape(values, (fit._chains, -1))
+    return np.reshape(values, (fit._posterior.chains, -1))
 
 
 def test_the_posterior_matches_quadrature():
@@ -62,7 +62,10 @@ def test_the_posterior_matches_quadrature():
     masses = evidence(y)
     fit = model.fit(y, draws=2500, chains=2, **QUIET)
     for label, values in process.scalars(named).items():
-        draws, mean = by_chain(fit, process.scalars(fit._draws)[label]), np.average(values, weights=masses)
+        draws, mean = (
+            by_chain(fit, process.scalars(fit._posterior.draws)[label]),
+            np.average(values, weights=masses),
+        )
         assert_mean(draws, mean, label=label)
         assert_mean((draws - mean) ** 2, np.average((values - mean) ** 2, weights=masses), label=label)
     gap, ahead = evidence(np.nan_to_num(y, nan=3)).sum(), evidence(np.r_[y, 0]).sum()
@@ -117,9 +120,9 @@ def test_every_form_matches_importance_sampling_from_its_prior(arguments):
 
     fit = model.fit(y, draws=1500, tune=250, chains=2, **QUIET)
     exact = process.scalars({k: v if process.dims[k] else v[:, 0] for k, v in params.items()})
-    drawn = process.scalars(fit._draws)
+    drawn = process.scalars(fit._posterior.draws)
     for t in (1, 3, 4):
-        exact[t], drawn[t] = np.log(means[t]), np.log(process.mean_path(fit._draws, rng)[:, t])
+        exact[t], drawn[t] = np.log(means[t]), np.log(process.mean_path(fit._posterior.draws, rng)[:, t])
     for label, power in product(exact, (1, 2)):
         values, draws = ((v[label] - (power - 1) * weights @ exact[label]) ** power for v in (exact, drawn))
         error = np.sqrt(weights**2 @ (values - weights @ values) ** 2)

@@ -50,10 +50,10 @@ def test_with_large_counts_the_latent_mean_and_the_regimes_are_plain_to_see():
     fit = bc.LatentSETAR().fit(y, **SHORT)
     assert np.abs(fit.latent_mean()["mean"] / y - 1).max() < 0.01
     high, before = fit.regime_probabilities()[1], np.log(y.shift())
-    shares = (before.to_numpy() > fit._draws["thresholds"]).mean(axis=0)  # the path is known to 1%
+    shares = (before.to_numpy() > fit._posterior.draws["thresholds"]).mean(axis=0)  # the path is known to 1%
     assert np.abs(high - shares)[1:].mean() < 0.02 and high.min() == 0 and high.max() == 1
     assert "no clear change" not in str(fit.structure())
-    draw = {name: fit._draws[name][0] for name in params}
+    draw = {name: fit._posterior.draws[name][0] for name in params}
     assert fit.idata.log_likelihood["y"][0, 0].sum() == pytest.approx(fit.model.loglik(y, draw), abs=0.02)
 
 
@@ -67,7 +67,7 @@ def test_a_long_gap_is_imputed_near_its_neighbours_and_mixes():
     y[40:140] = np.nan
     fit = bc.LatentSETAR().fit(y, **SHORT | {"draws": 500})
     assert fit.impute().summary()["mean"].between(39, 45).all()
-    middle = np.log(fit._process.mean_path(fit._draws, None)[:, 90])
+    middle = np.log(fit._posterior.process.mean_path(fit._posterior.draws, None)[:, 90])
     assert bc.compat.ess_and_rhat(middle.reshape(2, -1))[0] > 400
 
 
@@ -98,7 +98,7 @@ def test_a_long_series_reaches_its_posterior_in_a_short_warm_up():
 
 def test_explosive_draws_are_reported():
     fit = bc.LatentSETAR().fit(bc.LatentSETAR().simulate(40, PARAMS, random_seed=7), **SHORT)
-    fit._draws["slope"][:5] = -1.5
+    fit._posterior.draws["slope"][:5] = -1.5
     with pytest.warns(bc.ForecastWarning) as caught:
         forecast = fit.forecast(3000)
     assert any("5 explosive paths" in str(warning.message) for warning in caught)

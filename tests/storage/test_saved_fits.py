@@ -146,7 +146,7 @@ def test_a_truncated_file(path, share):
 
 def test_one_changed_bit_in_the_draws_is_noticed(fit, path):
     content = bytearray(path.read_bytes())
-    content[content.index(fit._draws["lam"][0].tobytes())] ^= 1
+    content[content.index(fit._posterior.draws["lam"][0].tobytes())] ^= 1
     path.write_bytes(content)
     with pytest.raises(bc.DataError, match="damaged"):
         bc.load(path)

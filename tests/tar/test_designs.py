@@ -26,7 +26,7 @@ def test_design_is_recovered(name):
             found += 1
             right = structure.orders.idxmax(axis=1).to_numpy() == design.orders
             right_orders += list(right)
-            table, truth = fit.summary(prob=0.9), fit._process.labelled(design.params)
+            table, truth = fit.summary(prob=0.9), fit._posterior.process.labelled(design.params)
             if right.all():  # under other orders the coefficients are other quantities
                 inside.append([row.lower <= truth[label] <= row.upper for label, row in table.iterrows()])
             assert (table.sd.filter(like="thresholds") < 0.25).all()

@@ -64,8 +64,10 @@ def test_one_step_forecast_is_the_conjugate_t():
 def test_a_longer_history_is_continued_from_its_own_end(delayed):
     fit, z = delayed
     history = as_data(np.append(fit.series, [5.0, 100.0, np.nan]), np.append(z, [1.0, 1.0, np.nan]))
-    paths = fit._process.forecast(fit._draws, history, 2, None, np.random.default_rng(0)).draws
-    a0, a1 = fit._draws["intercept"][:, 1], fit._draws["ar"][:, 1, 0]
+    paths = fit._posterior.process.forecast(
+        fit._posterior.draws, history, 2, None, np.random.default_rng(0)
+    ).draws
+    a0, a1 = fit._posterior.draws["intercept"][:, 1], fit._posterior.draws["ar"][:, 1, 0]
     assert_mean(paths[None, :, 0], np.mean(a0 + a1 * (a0 + a1 * 100)))
     assert 0.5 < np.mean(paths[:, 1] > 0) < 0.95
 
@@ -153,8 +155,8 @@ def test_a_stable_fit_forecasts_far_ahead_without_a_warning(delayed):
 def test_a_threshold_with_two_modes_is_quoted_at_one_of_them():
     z = np.random.default_rng(0).uniform(0, 10, 60)
     fit = bc.TAR("normal", regimes=2, orders=0).fit(z**2, threshold_series=z, **RUN)
-    draws = dict(fit._draws) | {"thresholds": np.where(np.arange(2000) < 1200, 1.0, 9.0)[:, None]}
-    assert "passes 1 (90% interval 1 to 9)" in fit._process.structure(draws).findings[1]
+    draws = dict(fit._posterior.draws) | {"thresholds": np.where(np.arange(2000) < 1200, 1.0, 9.0)[:, None]}
+    assert "passes 1 (90% interval 1 to 9)" in fit._posterior.process.structure(draws).findings[1]
 
 
 def test_future_thresholds_past_the_horizon_are_not_dropped_in_silence(delayed):

@@ -138,7 +138,7 @@ def test_a_hundred_missing_values_stay_near_the_level_and_mix(noise):
     table = fit.impute().summary()
     assert (np.abs(table["median"] - 42) < 6).all()
     assert table.upper[150] - table.lower[150] > 1.5 * (table.upper[100] - table.lower[100])
-    assert fit._convergence.ess["y_missing at 150"] > 200
+    assert fit._posterior.convergence.ess["y_missing at 150"] > 200
 
 
 @pytest.mark.filterwarnings("ignore::bayescount.ConvergenceWarning")
@@ -188,4 +188,4 @@ def test_a_long_gap_in_a_smooth_series_mixes():
     y = bc.TAR().simulate(400, params, random_seed=1).to_numpy().copy()
     y[200:260] = np.nan
     fit = bc.TAR(regimes=1, orders=2).fit(y, draws=500, tune=100, **RUN)
-    assert fit._convergence.ess["y_missing at 230"] > 400
+    assert fit._posterior.convergence.ess["y_missing at 230"] > 400

@@ -77,10 +77,8 @@ class ThinningModel(Model):
             {name: np.asarray(value)[None] for name, value in self._nearest(values).items()}, length
         )
 
-    def _simulate(
-        self, n: int, params: Mapping[str, Any], z: Data | None, rng: np.random.Generator
-    ) -> np.ndarray:
-        rules = self._rules_at(params)
+    def _simulate(self, data: Data, params: Mapping[str, Any], rng: np.random.Generator) -> np.ndarray:
+        n, rules = len(data.y), self._rules_at(params)
         moments = np.array([moment_coefficients(Law(*row)) for row in rules.laws[0, :, 0].tolist()])
         if moments[:, 2].max() > _MAX_SIMULATED_SD**2:
             raise DataError(

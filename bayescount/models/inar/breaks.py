@@ -9,6 +9,7 @@ import pandas as pd
 
 from bayescount.data.series import Data
 from bayescount.data.support import geometric_share
+from bayescount.decided import Decided
 from bayescount.errors import DataError, whole_number
 from bayescount.inference.process import Draws, Process, count_of
 from bayescount.inference.structure import Structure, frequencies
@@ -77,8 +78,8 @@ class BreakINAR(FamilyModel):
         taus = np.select([tau == 0, tau >= (length or NEVER)], [ALWAYS, NEVER], tau)
         return one_regime_rules(break_laws(*(draws[name] for name in self._names)), taus)
 
-    def _process(self, data: Data) -> Process:
-        return BreakProcess(self, data)
+    def _process(self, data: Data, decided: Decided) -> Process:
+        return BreakProcess(self, data, decided)
 
     def _by_time(self, params: Mapping[str, Any], positions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The mean at each position, and the thinning parameter of the step into it."""
@@ -112,8 +113,8 @@ class BreakINAR(FamilyModel):
 class BreakProcess(FamilyProcess):
     model: BreakINAR
 
-    def __init__(self, model: BreakINAR, data: Data) -> None:
-        super().__init__(model, data, BREAK, model._names, model.priors)
+    def __init__(self, model: BreakINAR, data: Data, decided: Decided) -> None:
+        super().__init__(model, data, decided, BREAK, model._names, model.priors)
         self.dims["tau"] = ()
         self.length = len(data.y)
         if model.tau is not None and not self.first < model.tau <= self.last:

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from bayescount.data.series import Data
+from bayescount.decided import Decided
 from bayescount.inference.process import Draws
 from bayescount.models.inar.base import ThinningModel
 from bayescount.models.inar.laws.families import BREAK, NGINAR, SKELLAM, family_laws, from_box
@@ -20,9 +21,15 @@ from bayescount.samplers.metropolis import coded
 
 class FamilyProcess(ThinningProcess):
     def __init__(
-        self, model: ThinningModel, data: Data, family: int, names: tuple[str, ...], priors: Priors
+        self,
+        model: ThinningModel,
+        data: Data,
+        decided: Decided,
+        family: int,
+        names: tuple[str, ...],
+        priors: Priors,
     ) -> None:
-        super().__init__(model, data)
+        super().__init__(model, data, decided)
         self.family, self.names = family, names
         self.dims = dict.fromkeys(names, ())
         defaults = {name: self._mean_prior() if name.startswith("mu") else UNIFORM for name in names}
@@ -49,7 +56,7 @@ class FamilyProcess(ThinningProcess):
         import pymc as pm
 
         from bayescount.models.inar import graph
-        from bayescount.samplers.step import bind
+        from bayescount.samplers.binding import bind
 
         self.require_steps(2, f"Fitting {self.model!r}")
         series = Completed(self.data.y, self.seasons, 1)

@@ -7,6 +7,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from bayescount.data.series import Data
+from bayescount.decided import Decided
 from bayescount.errors import DataError, one_of, whole_number
 from bayescount.inference.process import Draws, Process
 from bayescount.limits import MAX_PERIOD
@@ -98,10 +99,10 @@ class INAR(PeriodicModel):
     Seasons are partially pooled, unless `pooled=False` or `priors` gives `alpha` or `lam` its own prior.
     """
 
-    def _process(self, data: Data) -> Process:
+    def _process(self, data: Data, decided: Decided) -> Process:
         from bayescount.models.inar.periodic_process import PeriodicProcess
 
-        return PeriodicProcess(self, data)
+        return PeriodicProcess(self, data, decided)
 
 
 @dataclass(frozen=True, repr=False)
@@ -162,7 +163,7 @@ class ThresholdINAR(PeriodicModel):
         values["alpha"][:, 1] = np.where(np.isinf(cuts), *values["alpha"].T)
         return values | {"thresholds": cuts}
 
-    def _process(self, data: Data) -> Process:
+    def _process(self, data: Data, decided: Decided) -> Process:
         from bayescount.models.inar.threshold_process import ThresholdProcess
 
-        return ThresholdProcess(self, data)
+        return ThresholdProcess(self, data, decided)

@@ -7,6 +7,7 @@ import numpy as np
 from scipy.special import expit
 
 from bayescount.data.series import Data
+from bayescount.decided import Decided
 from bayescount.errors import DataError, one_of
 from bayescount.inference.process import Draws
 from bayescount.models.inar.base import Params
@@ -33,8 +34,8 @@ from bayescount.samplers.metropolis import coded
 class PeriodicProcess(ThinningProcess):
     model: PeriodicModel
 
-    def __init__(self, model: PeriodicModel, data: Data) -> None:
-        super().__init__(model, data)
+    def __init__(self, model: PeriodicModel, data: Data, decided: Decided) -> None:
+        super().__init__(model, data, decided)
         self.innovation = model._innovation
         if (low := 1 + np.flatnonzero(data.y[1:] < self.innovation.floor)).size:
             raise DataError(
@@ -114,7 +115,7 @@ class PeriodicProcess(ThinningProcess):
         import pymc as pm
 
         from bayescount.models.inar import graph
-        from bayescount.samplers.step import bind
+        from bayescount.samplers.binding import bind
 
         self.require_steps(max(2, self.period), f"Fitting {self.model!r}")
         floor, extra = self.innovation.floor, self.innovation.extra

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from bayescount.data.series import Data
+from bayescount.decided import Decided
 from bayescount.errors import DataError
 from bayescount.inference.point_estimate import PointEstimate
 from bayescount.inference.process import Draws, OneStep, Paths, Process, count_of, thinned
@@ -29,8 +30,8 @@ _BACKCAST_LAWS = 200  # parameter draws for which the stationary law is worked o
 
 
 class ThinningProcess(Process):
-    def __init__(self, model: ThinningModel, data: Data) -> None:
-        super().__init__(data)
+    def __init__(self, model: ThinningModel, data: Data, decided: Decided) -> None:
+        super().__init__(data, decided)
         self.model, self.period, self.coords = model, model._period, {}
         _refuse_large_counts(data, repr(model))
         self.require_steps(1, "A thinning model")
@@ -67,7 +68,7 @@ class ThinningProcess(Process):
         rows = self._measure(log_probabilities, self.rules(draws))
         return np.fromiter(rows, np.dtype((float, len(self.scored))), count_of(draws))
 
-    def one_step(self, draws: Draws, rng: np.random.Generator) -> OneStep:
+    def one_step(self, draws: Draws, rng: np.random.Generator, level: float | None = None) -> OneStep:
         work = len(self._distinct[0]) * (1 + np.nanstd(self.data.y))
         draws = thinned(draws, int(np.clip(_ONE_STEP_WORK / work, 10, 200)))
         total = sum(self._measure(predictive_summaries, self.rules(draws)), np.zeros(4))
@@ -115,9 +116,8 @@ class ThinningProcess(Process):
         series[:, self.first + 1 :] = simulate(rng, self.rules(draws), self.seasons, self.first, start)
         return series
 
-    def forecast(
-        self, draws: Draws, history: Data, horizon: int, future_z: np.ndarray | None, rng: np.random.Generator
-    ) -> Paths:
+    def forecast(self, draws: Draws, data: Data, horizon: int, rng: np.random.Generator) -> Paths:
+        history = data.head(len(data.y) - horizon)
         _refuse_large_counts(history, repr(self.model))
         seasons = history.timeline.seasons(self.period, horizon).astype(np.int64)
         last = int(np.flatnonzero(~np.isnan(history.y))[-1])

@@ -11,6 +11,7 @@ import pandas as pd
 
 from bayescount.data.series import Data
 from bayescount.data.support import Support
+from bayescount.decided import Decided
 from bayescount.errors import DataError, one_of, whole_number
 from bayescount.inference.process import Draws, Process
 from bayescount.limits import MAX_HORIZON
@@ -95,8 +96,8 @@ class SkellamINAR(StationaryModel):
     def _law(self, draws: Mapping[str, Any]) -> Law:
         return skellam_law(draws["alpha"], draws["mu1"], draws["mu2"])
 
-    def _process(self, data: Data) -> Process:
-        return SkellamProcess(self, data, SKELLAM, self._names, self.priors)
+    def _process(self, data: Data, decided: Decided) -> Process:
+        return SkellamProcess(self, data, decided, SKELLAM, self._names, self.priors)
 
     def _stationary(self, params: Mapping[str, Any]) -> tuple[float, float, float]:
         law = self._law_at(params)
@@ -158,9 +159,9 @@ class GeometricINAR(StationaryModel):
         alpha, mu = draws["alpha"], draws["mu"]
         return ginar_law(alpha, mu) if self.thinning == "binomial" else nginar_law(alpha, mu, mu)
 
-    def _process(self, data: Data) -> Process:
+    def _process(self, data: Data, decided: Decided) -> Process:
         family = GINAR if self.thinning == "binomial" else NGINAR
-        return GeometricProcess(self, data, family, self._names, self.priors)
+        return GeometricProcess(self, data, decided, family, self._names, self.priors)
 
     def moments(self, params: Mapping[str, Any]) -> pd.Series:
         """The stationary mean and variance."""

@@ -9,6 +9,7 @@ import pandas as pd
 from scipy.optimize import brentq
 
 from bayescount.data.series import Data
+from bayescount.decided import Decided
 from bayescount.errors import DataError, EstimateWarning, one_of, warn
 from bayescount.inference.process import Draws, Process, count_of
 from bayescount.inference.structure import Structure, frequencies
@@ -38,8 +39,8 @@ def _even_odds(seasons: int) -> float:
 class ThresholdProcess(PeriodicProcess):
     model: ThresholdINAR
 
-    def __init__(self, model: ThresholdINAR, data: Data) -> None:
-        super().__init__(model, data)
+    def __init__(self, model: ThresholdINAR, data: Data, decided: Decided) -> None:
+        super().__init__(model, data, decided)
         self.coords["regime"] = np.arange(2)
         self.dims |= {"alpha": ("season", "regime"), "thresholds": ("season",)}
         self.fixed = model._fixed
@@ -164,7 +165,7 @@ class ThresholdProcess(PeriodicProcess):
     def conditioned(self, draws: Draws) -> Process:
         likely = [self._split_draws(draws, s) for s in range(self.period)]
         cuts = [np.bincount(c).argmax() if 2 * len(c) > count_of(draws) else np.inf for c in likely]
-        return ThresholdProcess(replace(self.model, thresholds=cuts), self.data)
+        return ThresholdProcess(replace(self.model, thresholds=cuts), self.data, Decided())
 
     def structure(self, draws: Draws) -> Structure:
         seasons = pd.Index(self.coords["season"], name="season")

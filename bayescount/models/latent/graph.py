@@ -10,7 +10,7 @@ import pytensor.tensor as pt
 from bayescount.models.latent.laws.table import AR_AT, DELAY, REGIMES, SLOPE_AT, THRESHOLD_AT, TWIN
 from bayescount.models.latent.moves.kernel import SETTLING, LatentKernel
 from bayescount.priors import Prior
-from bayescount.samplers.step import bind
+from bayescount.samplers.binding import bind
 
 
 def build(kernel: LatentKernel, priors: Mapping[str, Prior]) -> pm.Model:

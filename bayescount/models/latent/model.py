@@ -9,6 +9,7 @@ import pandas as pd
 
 from bayescount.data.series import Data
 from bayescount.data.support import Support
+from bayescount.decided import Decided
 from bayescount.errors import DataError, one_of, whole_number
 from bayescount.limits import MAX_ORDER, MAX_REGIMES
 from bayescount.models.base import Model
@@ -92,14 +93,12 @@ class LatentSETAR(Model):
     def _support(self) -> Support:
         return "count"
 
-    def _process(self, data: Data) -> LatentProcess:
-        return LatentProcess(data, self._parameters(), self.priors or {})
+    def _process(self, data: Data, decided: Decided) -> LatentProcess:
+        return LatentProcess(data, decided, self._parameters(), self.priors or {})
 
-    def _simulate(
-        self, n: int, params: Mapping[str, Any], z: Data | None, rng: np.random.Generator
-    ) -> np.ndarray:
+    def _simulate(self, data: Data, params: Mapping[str, Any], rng: np.random.Generator) -> np.ndarray:
         tables = checked_table(self._parameters(), params)[None]
-        log_means = stationary_log_means(tables, n, rng)
+        log_means = stationary_log_means(tables, len(data.y), rng)
         if log_means.max() > np.log(LARGEST_MEAN):
             raise DataError(
                 f"These params give a log mean of {log_means.max():.3g}, too large for a count. "

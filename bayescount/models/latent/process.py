@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from bayescount.data.series import Data
+from bayescount.decided import Decided
 from bayescount.errors import DataError
 from bayescount.inference.point_estimate import PointEstimate
 from bayescount.inference.process import Draws, OneStep, Paths, Process, count_of, thinned
@@ -42,8 +43,10 @@ _THINNING = 4
 
 
 class LatentProcess(Process):
-    def __init__(self, data: Data, parameters: Parameters, priors: Mapping[str, Prior]) -> None:
-        super().__init__(data)
+    def __init__(
+        self, data: Data, decided: Decided, parameters: Parameters, priors: Mapping[str, Prior]
+    ) -> None:
+        super().__init__(data, decided)
         _check_size(data)
         self.scored = np.flatnonzero(~np.isnan(data.y))
         counts = data.y[self.scored]
@@ -122,7 +125,7 @@ class LatentProcess(Process):
     def log_likelihood(self, draws: Draws, rng: np.random.Generator) -> np.ndarray:
         return filtering.pointwise(self.parameters.tables(draws), self.data.y, self.start, rng)
 
-    def one_step(self, draws: Draws, rng: np.random.Generator) -> OneStep:
+    def one_step(self, draws: Draws, rng: np.random.Generator, level: float | None = None) -> OneStep:
         samples = int(np.clip(4e6 / len(self.data.y), 200, 8000))
         tables = self.parameters.tables(thinned(draws, samples // 20))
         return OneStep(*one_step_laws(tables, self.data.y, self.start, samples, rng))
@@ -131,9 +134,8 @@ class LatentProcess(Process):
         tables = self.parameters.tables(draws)
         return draw_counts(tables, stationary_log_means(tables, len(self.data.y), rng), rng)
 
-    def forecast(
-        self, draws: Draws, history: Data, horizon: int, future_z: np.ndarray | None, rng: np.random.Generator
-    ) -> Paths:
+    def forecast(self, draws: Draws, data: Data, horizon: int, rng: np.random.Generator) -> Paths:
+        history = data.head(len(data.y) - horizon)
         tables = self.parameters.tables(draws)
         if "latent" in draws and len(history.y) == len(self.data.y):
             states = draws["latent"][:, -self.layout.span :].reshape(len(tables), -1)

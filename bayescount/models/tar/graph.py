@@ -11,7 +11,7 @@ from bayescount.models.tar.laws.noise import GAMMA
 from bayescount.models.tar.laws.problem import GAP_RANGE, Problem, interpolated
 from bayescount.models.tar.laws.threshold_process import GaussianAR, MarkovChain
 from bayescount.models.tar.moves.kernel import CarlinChib
-from bayescount.samplers.step import bind
+from bayescount.samplers.binding import bind
 
 
 def build(problem: Problem, coords: dict[str, np.ndarray]) -> pm.Model:

@@ -6,8 +6,9 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from bayescount.data.series import Data, as_data
+from bayescount.data.series import Data
 from bayescount.data.support import Support, check_support
+from bayescount.decided import Decided
 from bayescount.errors import DataError, one_of, whole_number
 from bayescount.inference.seeds import as_seed
 from bayescount.limits import MAX_ORDER, MAX_REGIMES
@@ -59,7 +60,7 @@ class TAR(Model):
     priors: Mapping[str, Prior] | None = None
 
     methods: ClassVar[tuple[str, ...]] = ("cls", "cml")
-    _takes_threshold_series: ClassVar[bool] = True
+    _inputs: ClassVar[tuple[str, ...]] = ("z",)
 
     def __post_init__(self) -> None:
         one_of("noise", self.noise, NOISE_LAWS)
@@ -140,23 +141,16 @@ class TAR(Model):
             )
         return delays
 
-    def _process(self, data: Data) -> TarProcess:
-        return TarProcess(self, data)
+    def _process(self, data: Data, decided: Decided) -> TarProcess:
+        return TarProcess(self, data, decided)
 
-    def _simulate(
-        self, n: int, params: Mapping[str, Any], z: Data | None, rng: np.random.Generator
-    ) -> np.ndarray:
-        if z is not None and (len(z.y) != n or np.isnan(z.y).any()):
-            raise DataError(
-                f"To simulate {n} values, threshold_series needs {n} values and no gap; "
-                f"it has {len(z.y)}, with {np.isnan(z.y).sum()} missing."
-            )
-        draw = as_draw(self, params, exogenous=z is not None)
-        return simulation.simulate(self._law, draw, n, None if z is None else z.y, rng)
+    def _simulate(self, data: Data, params: Mapping[str, Any], rng: np.random.Generator) -> np.ndarray:
+        draw = as_draw(self, params, exogenous=data.z is not None)
+        return simulation.simulate(self._law, draw, len(data.y), data.z, rng)
 
-    def loglik(self, y: Any, params: Mapping[str, Any], *, threshold_series: Any = None) -> float:
-        """The log-likelihood at `params`, given the first k values; k is the largest lag or the delay."""
-        data = as_data(y, threshold_series)  # not bound: a likelihood needs no room to look for thresholds
+    def _loglik(self, data: Data, params: Mapping[str, Any]) -> float:
+        """Not bound: a likelihood needs no room to look for thresholds."""
+        self._refuse_inputs(data.inputs.arrays())
         check_support(data, self._support, repr(self))
         return simulation.log_likelihood(self._law, as_draw(self, params, exogenous=data.z is not None), data)
 
@@ -168,12 +162,12 @@ class TAR(Model):
         """
         seed = as_seed(random_seed)
         first = self.fit(y, random_seed=seed, **options)
-        placed = self._fixed_at(first._draws, orders=False)
+        placed = self._fixed_at(first._posterior.draws, orders=False)
         second = placed.fit(y, random_seed=seed + 1, **options)
         return Stages(
             first,
             second,
-            placed._fixed_at(second._draws, orders=True).fit(y, random_seed=seed + 2, **options),
+            placed._fixed_at(second._posterior.draws, orders=True).fit(y, random_seed=seed + 2, **options),
         )
 
     def _fixed_at(self, draws: Mapping[str, np.ndarray], *, orders: bool) -> "TAR":

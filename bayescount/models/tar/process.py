@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from bayescount.data.series import Data
+from bayescount.decided import Decided
 from bayescount.errors import DataError
 from bayescount.inference.point_estimate import PointEstimate
 from bayescount.inference.process import Draws, OneStep, Paths, Process, count_of, thinned
@@ -34,9 +35,10 @@ _RUNAWAY = 1000  # times the range of the data
 
 class TarProcess(Process):
     default_tune = 300
+    integer = False
 
-    def __init__(self, model: "TAR", data: Data) -> None:
-        super().__init__(data)
+    def __init__(self, model: "TAR", data: Data, decided: Decided) -> None:
+        super().__init__(data, decided)
         self.model = model
         self.problem = problem = make_problem(model, data)
         # Imputed values slow the moves between structures, so a series with many gaps gets longer chains.
@@ -127,7 +129,7 @@ class TarProcess(Process):
             done += len(x)
         return result
 
-    def one_step(self, draws: Draws, rng: np.random.Generator) -> OneStep:
+    def one_step(self, draws: Draws, rng: np.random.Generator, level: float | None = None) -> OneStep:
         law, observed = self.problem.law, self.data.y[self.scored]
         sums = np.zeros((3, len(self.scored)))
         for batch, x, z in self._batches(draws):
@@ -168,10 +170,11 @@ class TarProcess(Process):
         simulation.run_forward(problem.law, draws, x, z, problem.start, rng)
         return problem.law.backward(x)
 
-    def forecast(
-        self, draws: Draws, history: Data, horizon: int, future_z: np.ndarray | None, rng: np.random.Generator
-    ) -> Paths:
-        return forecasting.forecast(self.problem, draws, history, horizon, future_z, rng)
+    def forecast(self, draws: Draws, data: Data, horizon: int, rng: np.random.Generator) -> Paths:
+        history = data.head(len(data.y) - horizon)
+        return forecasting.forecast(
+            self.problem, draws, history, horizon, None if data.z is None else data.z[-horizon:], rng
+        )
 
     def impute(self, draws: Draws, which: str, rng: np.random.Generator) -> Paths:
         return Paths(draws["y_missing" if which == "series" else "z_missing"].copy())
@@ -179,7 +182,9 @@ class TarProcess(Process):
     def structure(self, draws: Draws) -> Structure:
         positivity = None
         if self.problem.law.code == GAMMA and not self.model.positive:
-            paths = self.forecast(draws, self.data, _POSITIVITY_HORIZON, None, np.random.default_rng(0)).draws
+            paths = self.forecast(
+                draws, self.data.extended(_POSITIVITY_HORIZON), _POSITIVITY_HORIZON, np.random.default_rng(0)
+            ).draws
             negative = {f"negative value within {_POSITIVITY_HORIZON} steps": (paths < 0).any(axis=1).mean()}
             positivity = pd.Series(findings.positivity_conditions(draws) | negative, name="probability")
         return findings.structure(self.problem, self.data, draws, self.model._regime_range[1], positivity)

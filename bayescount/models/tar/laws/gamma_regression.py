@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bayescount.jit import compiled, compiled_with
-from bayescount.models.tar.laws.regression import cholesky, solve_transposed
+from bayescount.linalg import cholesky, solve_transposed
 
 
 class Objective(NamedTuple):

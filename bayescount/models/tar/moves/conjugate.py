@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from bayescount.jit import compiled
-from bayescount.models.tar.laws.regression import cholesky, solve_transposed
+from bayescount.linalg import cholesky, solve_transposed
 from bayescount.models.tar.moves.evidence import Evidence, PriorTerms
 from bayescount.models.tar.moves.state import Parameters, Partition
 from bayescount.samplers.draws import choose

@@ -12,10 +12,10 @@ import math
 import numpy as np
 
 from bayescount.jit import compiled
+from bayescount.linalg import solve_transposed
 from bayescount.models.tar.laws.gamma_regression import Objective, feasible_point, maximise, residual_sums
 from bayescount.models.tar.laws.noise import SUPPORT_MARGIN
 from bayescount.models.tar.laws.problem import RegimePrior
-from bayescount.models.tar.laws.regression import solve_transposed
 from bayescount.models.tar.moves.state import Completed, Parameters, Partition
 from bayescount.samplers.draws import choose, log_sum, slice_shift
 
