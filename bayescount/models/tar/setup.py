@@ -11,7 +11,10 @@ from bayescount.models.tar.laws.grid import Grid
 from bayescount.models.tar.laws.problem import Problem, RegimePrior, interpolated
 from bayescount.models.tar.laws.regression import lagged
 from bayescount.models.tar.laws.threshold_process import threshold_process
+from bayescount.models.tar.laws.transform import TRANSFORMS
 from bayescount.priors import Prior
+from bayescount.samplers.regression import ShrinkagePrior
+from bayescount.terms.design import Design
 
 if TYPE_CHECKING:
     from bayescount.models.tar.model import TAR
@@ -42,6 +45,15 @@ def make_problem(model: "TAR", data: Data) -> Problem:
     noise = _reference_noise((x - np.nanmean(x)) / scale, switch, delays, order, start)
     return Problem(
         noise=model.noise,
+        transform=TRANSFORMS["log" if law.logarithmic else None],
+        lags=np.arange(1, order + 1),
+        design=Design(
+            *np.zeros((2, len(x), 0)), np.zeros(len(x)), np.zeros(0, np.int64), np.zeros((0, 1, 1))
+        ),
+        shared_prior=ShrinkagePrior(np.zeros(0), np.zeros(0), np.zeros((0, 0))),
+        drift_prior=None,
+        hurdle=None,
+        first_values=np.tile([np.nanmean(x), scale], (start, 1)),
         y=data.y,
         z=data.z,
         centre=centre,

@@ -1,5 +1,6 @@
 """A TAR posterior as plain arrays: all that the engine, the PyMC graph and the estimators need to know."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -7,9 +8,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bayescount.models.tar.laws.grid import Grid
+from bayescount.models.tar.laws.hurdle import Hurdle
 from bayescount.models.tar.laws.noise import NOISE_LAWS, NoiseLaw
 from bayescount.models.tar.laws.threshold_process import ThresholdProcess
+from bayescount.models.tar.laws.transform import Transform
 from bayescount.priors import Prior
+from bayescount.samplers.regression import ShrinkagePrior
+from bayescount.terms.design import Design
 
 # A missing value between observed ones lies within this many sds of their mean. A path that exploded
 # inside a gap would otherwise leave the running sums without a correct digit.
@@ -19,6 +24,7 @@ GAP_RANGE = 1e4
 class RegimePrior(NamedTuple):
     """For the scaled series: variance ~ InvGamma(alpha, beta), coefficient ~ N(mean, variance / precision).
 
+    The coefficients are the intercept, the covariates, and then the candidate lags in their order of entry.
     With `positive` the normals are folded, and the first is on the lower bound, not on the intercept.
     """
 
@@ -31,7 +37,16 @@ class RegimePrior(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Problem:
+    """For the scaled series, with j the regime of time t:
+
+        x[t] = (1, covariates[t], x[t - lags]) @ scaled_coefficients[j] + shared[t] @ term_coefficients
+               + scaled_level[t - start] + sqrt(scaled_variance[j]) e[t]
+
+    A regime of order k uses the first k of `lags`. The level is a random walk that is 0 before `start`.
+    """
+
     noise: str
+    transform: Transform
     y: np.ndarray  # NaN at gaps
     z: np.ndarray | None  # None when self-exciting
     centre: float  # the engine works with (x - centre) / scale: running sums lose digits otherwise
@@ -46,6 +61,12 @@ class Problem:
     prior: RegimePrior
     shape_prior: Prior | None
     z_process: ThresholdProcess | None
+    lags: np.ndarray  # the candidates, in their order of entry
+    design: Design  # its shared columns are divided by `scale`; there is no offset
+    shared_prior: ShrinkagePrior  # of the coefficients of `design.shared`
+    drift_prior: Prior | None  # a LogNormal, on the sd of a step of the scaled level; None without drift
+    hurdle: Hurdle | None
+    first_values: np.ndarray  # time by (mean, sd): the normal prior of x at a gap before `start`
 
     @property
     def law(self) -> NoiseLaw:
@@ -53,8 +74,28 @@ class Problem:
 
     @cached_property
     def x(self) -> np.ndarray:
-        """The series on the scale of the autoregression: its log, for log-normal noise."""
-        return self.law.forward(self.y)
+        """The series on the scale of the autoregression."""
+        x = self.transform.forward(self.y)
+        return x if self.hurdle is None else np.where(self.y == 0, self.hurdle.zero, x)
+
+    @property
+    def fixed_columns(self) -> int:
+        """How many of a regime's coefficients are always in: the intercept and the covariates."""
+        return 1 + self.design.covariates.shape[1]
+
+    def gap_variables(self, x: np.ndarray, rng: np.random.Generator) -> dict[str, np.ndarray]:
+        """The free variables for `x`, the unscaled values at `x_gaps`, where a zero is exactly `hurdle.zero`."""
+        if self.hurdle is not None:  # behind a zero x is idle, and has a pseudo-prior
+            zero = x == self.hurdle.zero
+            idle = rng.normal(*self.first_value_prior, len(x))
+            return {"x_missing": np.where(zero, idle, x), "zero_missing": zero.astype(np.int64)}
+        return {"x_missing": x} if self.transform.cut else {"y_missing": self.transform.backward(x)}
+
+    def gap_values(self, draws: Mapping[str, np.ndarray]) -> np.ndarray:
+        """The inverse of `gap_variables`, for one draw or many."""
+        if self.hurdle is not None:
+            return np.where(draws["zero_missing"], self.hurdle.zero, draws["x_missing"])
+        return draws["x_missing"] if self.transform.cut else self.transform.forward(draws["y_missing"])
 
     @property
     def max_regimes(self) -> int:
@@ -106,7 +147,7 @@ class Problem:
 
     @cached_property
     def first_value_prior(self) -> tuple[float, float]:
-        """Mean and sd of the normal prior on a missing value before `start`: those of the observed values."""
+        """The mean and the sd of the observed x."""
         return float(np.nanmean(self.x)), float(np.nanstd(self.x))
 
     def scaled(self, values: Any) -> Any:
