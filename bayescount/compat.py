@@ -1,18 +1,37 @@
 """The differences between ArviZ 0.x (with PyMC 5) and ArviZ 1.x (with PyMC 6)."""
 
+import atexit
 import logging
+import os
+import shutil
+import tempfile
 import warnings
 from collections.abc import Mapping
 from functools import cache
 from importlib import import_module
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 
+def _find_room_for_caches() -> None:
+    """PyTensor and ArviZ write under the home folder as they are imported. If they cannot, they get a temporary one."""
+    home = Path(os.path.expanduser("~"))
+    try:
+        tempfile.TemporaryFile(dir=home).close()
+    except OSError:
+        folder = tempfile.mkdtemp(prefix="bayescount-")
+        atexit.register(shutil.rmtree, folder, ignore_errors=True)
+        os.environ.setdefault("XDG_CACHE_HOME", folder)
+        if "compiledir" not in (flags := os.environ.get("PYTENSOR_FLAGS", "")):
+            os.environ["PYTENSOR_FLAGS"] = f"base_compiledir={folder},{flags}"
+
+
 @cache
 def arviz() -> Any:
     """ArviZ, imported without the 0.x series' daily notice of its coming refactor."""
+    _find_room_for_caches()
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", FutureWarning)
         import arviz as az
@@ -54,6 +73,17 @@ def add_group(idata: Any, name: str, dataset: Any) -> None:
         idata[name] = dataset
     else:
         idata.extend(container({name: dataset}), join="right")
+
+
+def comparison_table(loos: list[Any]) -> Any:
+    """ArviZ's comparison, in the order given and under its 0.x names."""
+    options = {"round_to": "none"} if is_arviz_1() else {"ic": "loo", "scale": "log"}
+    entries = loos * 2 if len(loos) == 1 else loos  # it insists on two
+    table = arviz().compare({str(at): loo for at, loo in enumerate(entries)}, method="stacking", **options)
+    table = table.rename(columns={"elpd": "elpd_loo", "p": "p_loo"}).loc[[str(at) for at in range(len(loos))]]
+    table = table[["elpd_loo", "se", "p_loo", "elpd_diff", "dse", "weight"]].astype(float)
+    weights = table["weight"].round(10).clip(lower=0) if len(loos) > 1 else np.ones(1)
+    return table.assign(elpd_diff=table["elpd_diff"].abs(), weight=weights / weights.sum())
 
 
 def ess_and_rhat(chains: np.ndarray) -> tuple[float, float]:

@@ -9,27 +9,69 @@ from typing import Any
 
 
 class DataError(ValueError):
-    """The data or an argument cannot be used. The message names the cause and the fix."""
+    """The data or an argument cannot be used. The message names the cause and the fix.
+
+    Examples
+    --------
+    >>> bc.INAR(period=0)
+    Traceback (most recent call last):
+    bayescount.errors.DataError: period must be a whole number from 1 to 366; got 0.
+    """
 
 
 class BayescountWarning(UserWarning):
-    """Base of every warning that bayescount gives."""
+    """Base of every warning that bayescount gives.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> with warnings.catch_warnings(action="ignore", category=bc.BayescountWarning):
+    ...     forecast = fit.forecast(3)
+    """
 
 
 class ConvergenceWarning(BayescountWarning):
-    """A sampler or optimiser may not have found the answer."""
+    """A sampler or optimiser may not have found the answer.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> with warnings.catch_warnings(action="ignore", category=bc.ConvergenceWarning):
+    ...     forecast = fit.forecast(3)
+    """
 
 
 class DataWarning(BayescountWarning):
-    """The data were rearranged, or could be used only in part."""
+    """The data were rearranged, or could be used only in part.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> with warnings.catch_warnings(action="ignore", category=bc.DataWarning):
+    ...     forecast = fit.forecast(3)
+    """
 
 
 class EstimateWarning(BayescountWarning):
-    """An estimate or score is outside its valid range, or its standard error does not hold."""
+    """An estimate or score is outside its valid range, or its standard error does not hold.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> with warnings.catch_warnings(action="ignore", category=bc.EstimateWarning):
+    ...     forecast = fit.forecast(3)
+    """
 
 
 class ForecastWarning(BayescountWarning):
-    """Predicted paths explode or leave the series' range, or the model misses the spread of the data."""
+    """Predicted paths explode or leave the series' range, or the model misses the spread of the data.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> with warnings.catch_warnings(action="ignore", category=bc.ForecastWarning):
+    ...     forecast = fit.forecast(3)
+    """
 
 
 def warn(message: str, category: type[BayescountWarning]) -> None:

@@ -36,9 +36,21 @@ _BUDGET = 4_000_000  # draws times values, for the residuals and for the replica
 
 
 class Checks(Displayed):
-    """`table` has a row for each test, `residuals` for each time, `convergence` for each parameter.
+    """The checks of a fit, from `fit.check()`.
 
-    `advice` says what is wrong and what to try, and `passed` is true when nothing is.
+    Attributes
+    ----------
+    table, residuals, convergence : DataFrame
+        A row for each test, for each time, and for each parameter.
+    advice : tuple of str
+        What is wrong, and what to try.
+    passed : bool
+        Whether nothing is wrong.
+
+    Examples
+    --------
+    >>> fit.check().advice
+    ('The model passes all 13 residual and predictive checks.',)
     """
 
     def __init__(self, posterior: Posterior, residuals: pd.DataFrame, tests: dict[str, Test]) -> None:
@@ -67,11 +79,37 @@ class Checks(Displayed):
         self._tests = tests
 
     def summary(self) -> pd.DataFrame:
-        """The table of tests."""
+        """The table of tests.
+
+        Returns
+        -------
+        DataFrame
+            By check: `test`, `statistic`, `p_value` and `passed`.
+
+        Examples
+        --------
+        >>> len(fit.check().summary())
+        13
+        """
         return self.table.copy()
 
     def plot(self, kind: str | None = None, ax: Any = None) -> Any:
-        """A figure of all the checks; or one `kind`, on `ax` if given, returning the axes."""
+        """Draw all the checks, or one.
+
+        Parameters
+        ----------
+        kind : str, optional
+            Such as "pit", "acf" or "qq".
+        ax : matplotlib Axes, optional
+
+        Returns
+        -------
+        A Figure of all, or the Axes of one.
+
+        Examples
+        --------
+        >>> ax = fit.check().plot("acf")
+        """
         return self.plotter(kind or "checks", ax)
 
     def _blocks(self) -> list[str | pd.DataFrame]:

@@ -35,7 +35,7 @@ def with_future(data: Data, horizon: int, given: Given) -> Data:
     if covariates and exog is None:
         raise DataError(
             f"The forecast needs {listed([quoted(c.name) for c in covariates], 10)} {_needed(timeline, horizon)}. "
-            "Pass them as exog= (--future FILE), or pass exog='simulate' (--simulate-exog) to draw them from their past."
+            "Pass them as exog= (--future FILE), or pass exog='simulate' (--simulate-exog) to simulate them."
         )
     if covariates and not _asks_to_simulate(exog):
         columns = columns_of(exog, covariates)
@@ -72,7 +72,8 @@ def _all_future_values(values: Any, name: str, timeline: Timeline, horizon: int,
     if (absent := np.isnan(found)).any():
         raise DataError(
             f"The forecast needs {quoted(name)} {_needed(timeline, horizon)}, but {absent.sum():,} of those values "
-            f"are missing, the first at {written(timeline.future(horizon)[absent][0])}. Give them, or shorten the horizon."
+            f"are missing, the first at {written(timeline.future(horizon)[absent][0])}. "
+            "Give them, or shorten the horizon."
         )
     return found
 

@@ -26,7 +26,24 @@ def frequencies(draws: np.ndarray, values: Any, name: str) -> pd.Series:
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Structure:
-    """Findings in words, and the tables behind them. Each item of `more` is an attribute too."""
+    """What a fit says of regimes, thresholds and orders.
+
+    Attributes
+    ----------
+    findings : tuple of str
+        The conclusions and the doubts, in sentences.
+    regimes : Series
+        The probability of each number of regimes.
+    thresholds, orders : DataFrame
+        Within the likeliest number: each threshold with its 90% interval, and each regime's probability of each order.
+    more : dict
+        What else this model infers, such as `delay` or `break_probability`. Each item is an attribute too.
+
+    Examples
+    --------
+    >>> fit.structure().regimes.to_dict()
+    {1: 1.0}
+    """
 
     findings: tuple[str, ...]
     regimes: pd.Series = field(default_factory=_one_regime)
@@ -44,7 +61,18 @@ class Structure:
         return [*super().__dir__(), *self.more]
 
     def tables(self) -> dict[str, pd.DataFrame]:
-        """The tables worth showing, by title. A long list of probabilities is cut to its ten largest."""
+        """The tables worth showing. A long list of probabilities is cut to its ten largest.
+
+        Returns
+        -------
+        dict of DataFrame
+            By title.
+
+        Examples
+        --------
+        >>> fit.structure().tables()
+        {}
+        """
         shown = {
             "Number of regimes": self.regimes,
             "Thresholds (90% intervals)": self.thresholds,

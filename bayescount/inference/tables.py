@@ -72,7 +72,8 @@ def effect_sentences(posterior: Posterior) -> list[str]:
         change = f"multiplies {name} by" if ratio else f"changes {name} by"
         sentence = f"{cause}{where} {change} {middle:.3g} (90% interval {low:.3g} to {high:.3g})"
         if not np.isclose(lasting[0], middle, rtol=0.01, atol=0):
-            sentence += f" at once, and {f'by {lasting[0]:.3g}' if np.isfinite(lasting[0]) else 'without bound'} in the long run"
+            later = f"by {lasting[0]:.3g}" if np.isfinite(lasting[0]) else "without bound"
+            sentence += f" at once, and {later} in the long run"
         sentences.append(
             sentence + ("; the data do not show that it matters." if low <= ratio <= high else ".")
         )

@@ -19,6 +19,7 @@ from bayescount.inference.seeds import as_seed, generator
 from bayescount.io.storage import Saved
 from bayescount.limits import MAX_LENGTH, check_stored_values
 from bayescount.priors import Priors
+from bayescount.progress import stage
 from bayescount.results.estimate import Estimate
 from bayescount.results.fit import Fit
 
@@ -35,6 +36,7 @@ class Model(ABC):
 
     methods: ClassVar[tuple[str, ...]]  # of `estimate`; the first is the default
     _fit_type: ClassVar[type[Fit]] = Fit
+    _brief_run: ClassVar[dict[str, int]] = {"chains": 2, "draws": 500}  # all that a backtest's paths can use
     _inputs: ClassVar[tuple[str, ...]] = ()  # the fields of `Inputs` that it takes
 
     @property
@@ -152,10 +154,11 @@ class Model(ABC):
         kept = options["chains"] * (options["draws"] + options["tune"])
         check_stored_values("The posterior", kept, process.width(), "Ask for fewer draws or chains.")
         seed = as_seed(random_seed)
-        graph = _graph(process)
-        from bayescount.samplers.run import sample
+        with stage(type(self).__name__, show=progressbar):
+            graph = _graph(process)
+            from bayescount.samplers.run import sample
 
-        posterior, stats = sample(graph, starts, **options, random_seed=seed, progressbar=progressbar)
+            posterior, stats = sample(graph, starts, **options, random_seed=seed)
         datasets = {"posterior": posterior} | ({"sample_stats": stats} if len(stats) else {})
         return Posterior(self, process, datasets, seed)
 

@@ -35,6 +35,9 @@ class _CustomRV(RandomVariable):
         self.law, self.keywords, self._print_name = law, keywords, (law.name, rf"\operatorname{{{law.name}}}")
         super().__init__(**properties)
 
+    def __str__(self) -> str:
+        return f"{self.name}_rv"
+
     def rng_fn(self, rng: np.random.Generator, *arguments: Any) -> np.ndarray:
         *values, size = arguments
         cores = [

@@ -19,7 +19,26 @@ _FORECAST_PATHS = 4000
 
 
 class Estimate:
-    """Point estimates with standard errors. `rms`, `ma` and `md` describe the one-step errors."""
+    """Point estimates with standard errors, from `model.estimate`.
+
+    Attributes
+    ----------
+    params, stderr : dict
+        By parameter name.
+    loglik, aic, bic, n_params, n_obs
+        The likelihood is NaN for an inadmissible estimate. Two AICs compare only if their `n_obs` are equal.
+    rms, ma, md : float
+        The root mean square, mean absolute and median absolute one-step error.
+    admissible : bool
+        Whether the estimate lies in the parameter space.
+    boundary, notes, details
+        The labels on a boundary of that space; the warnings; and what else the method found.
+
+    Examples
+    --------
+    >>> sorted(bc.INAR().estimate(y).params)
+    ['alpha', 'lam']
+    """
 
     def __init__(self, model: Specification, process: Process, method: str, found: PointEstimate) -> None:
         self.model = model
@@ -44,7 +63,18 @@ class Estimate:
             warn(message, category)
 
     def summary(self) -> pd.DataFrame:
-        """Each estimate, its standard error, and whether it lies on a boundary."""
+        """Each estimate, its standard error, and whether it lies on a boundary.
+
+        Returns
+        -------
+        DataFrame
+            By parameter.
+
+        Examples
+        --------
+        >>> list(bc.INAR().estimate(y).summary())
+        ['estimate', 'stderr', 'boundary']
+        """
         values, errors = self._process.labelled(self.params), self._process.labelled(self.stderr)
         rows = [(float(v), float(errors.get(k, np.nan)), k in self.boundary) for k, v in values.items()]
         index = pd.Index(list(values), name="parameter")

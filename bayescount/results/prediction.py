@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from html import escape
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,7 @@ from scipy.ndimage import gaussian_filter1d
 
 from bayescount.data.future import with_future
 from bayescount.data.series import Data, Given
-from bayescount.data.wording import listed, quoted
+from bayescount.data.wording import listed, quoted, written
 from bayescount.errors import DataError, ForecastWarning, probability, warn, whole_number
 from bayescount.inference.process import Paths
 from bayescount.limits import MAX_HORIZON, check_stored_values
@@ -23,7 +24,18 @@ _MAX_PMF_CELLS = 50_000_000
 
 
 class Prediction:
-    """The distribution of future or missing values. `draws` is sample by time; each sample is a joint path."""
+    """The distribution of future or missing values, from `forecast` or `impute`.
+
+    Attributes
+    ----------
+    draws : xarray.DataArray
+        `sample` by `time`. Each sample is a joint path.
+
+    Examples
+    --------
+    >>> fit.forecast(4).draws.dims
+    ('sample', 'time')
+    """
 
     def __init__(self, paths: Paths, times: pd.Index, observed: pd.Series, *, integer: bool) -> None:
         self._times = times.rename("time")
@@ -35,7 +47,23 @@ class Prediction:
         )
 
     def summary(self, prob: float = 0.9) -> pd.DataFrame:
-        """Mean, median and the central `prob` interval by time; for integers also the mode."""
+        """What to expect at each time, and how sure that is.
+
+        Parameters
+        ----------
+        prob : float
+            The probability of the central interval.
+
+        Returns
+        -------
+        DataFrame
+            By time: `mean`, `median`, `lower` and `upper`; for integers also `mode`.
+
+        Examples
+        --------
+        >>> list(fit.forecast(4).summary())
+        ['mean', 'median', 'lower', 'upper', 'mode']
+        """
         tail = (1 - probability("prob", prob)) / 2
         levels = [0.5, tail, 1 - tail]
         draws = self.draws.values
@@ -56,19 +84,88 @@ class Prediction:
         return table
 
     def pmf(self) -> pd.DataFrame:
-        """The probability of each integer (columns) at each time (rows)."""
+        """The probability of each value, for a series of integers.
+
+        Returns
+        -------
+        DataFrame
+            Time by value.
+
+        Examples
+        --------
+        >>> fit.forecast(2).pmf().sum(axis=1).round(6).tolist()
+        [1.0, 1.0]
+        """
         if not self._integer:
             raise DataError("pmf() is for integer series; this one is continuous. Use summary() or draws.")
         values, masses = self._law if self._law is not None else self._frequencies()
         return pd.DataFrame(masses, index=self._times, columns=pd.Index(values, name="value"))
 
     def probability_above(self, value: float) -> pd.Series:
-        """The probability, at each time, of exceeding `value`."""
+        """The probability of exceeding a level at each time. For that of doing so at any time, ask `peak()`.
+
+        Parameters
+        ----------
+        value : float
+
+        Returns
+        -------
+        Series
+            By time.
+
+        Examples
+        --------
+        >>> fit.forecast(2).probability_above(-1).round(6).tolist()
+        [1.0, 1.0]
+        """
         if self._law is None:
             shares = (self.draws.values > value).mean(axis=0)
         else:
             shares = self._law[1] @ (self._law[0] > value)
         return pd.Series(shares, index=self._times, name="probability")
+
+    def total(self) -> "Prediction":
+        """The sum over all the times, such as the cases of the coming year.
+
+        Returns
+        -------
+        Prediction
+            Of one row, under the last time.
+
+        Examples
+        --------
+        >>> list(fit.forecast(12).total().summary().index)
+        [111]
+        """
+        values = self._values_to_reduce()
+        wraps = np.abs(values.astype(float)).sum(axis=1).max() >= 2**62
+        return self._reduced(values.sum(axis=1, dtype=float if wraps else None), "total")
+
+    def peak(self) -> "Prediction":
+        """The largest value over all the times, such as the crest of a flood.
+
+        Returns
+        -------
+        Prediction
+            Of one row, under the last time.
+
+        Examples
+        --------
+        >>> chance = fit.forecast(12).peak().probability_above(8).item()
+        >>> 0 < chance < 1
+        True
+        """
+        return self._reduced(self._values_to_reduce().max(axis=1), "peak")
+
+    def _values_to_reduce(self) -> np.ndarray:
+        if not len(self._times):
+            raise DataError(f"{self._observed.name} has no missing values, so they have no total or peak.")
+        return self.draws.values
+
+    def _reduced(self, values: np.ndarray, what: str) -> "Prediction":
+        name = f"{what} of {self._observed.name} from {written(self._times[0])} to {written(self._times[-1])}"
+        nothing = self._observed.iloc[:0].rename(name)  # no observed value is comparable with it
+        return Prediction(Paths(values[:, None]), self._times[-1:], nothing, integer=self._integer)
 
     def _frequencies(self) -> tuple[np.ndarray, np.ndarray]:
         draws = self.draws.values
@@ -80,7 +177,22 @@ class Prediction:
         return values, np.reshape(counts, (draws.shape[1], len(values))) / len(draws)
 
     def completed(self, count: int = 5) -> pd.DataFrame:
-        """`count` copies of the series (columns), each filled by one joint draw, for multiple imputation."""
+        """Copies of the series, each filled by one joint draw, for multiple imputation.
+
+        Parameters
+        ----------
+        count : int
+
+        Returns
+        -------
+        DataFrame
+            Time by copy.
+
+        Examples
+        --------
+        >>> fit.forecast(4).completed(3).shape
+        (104, 3)
+        """
         total = self.draws.sizes["sample"]
         chosen = np.arange(whole_number("count", count, 1, total)) * total // count
         index = self._observed.index.union(self._times)
@@ -89,7 +201,22 @@ class Prediction:
         return pd.DataFrame(values, index=index, columns=pd.RangeIndex(count, name="imputation"))
 
     def plot(self, ax: Any = None, *, kind: str | None = None) -> Any:
-        """A fan chart of a forecast, or the gaps with their bands; or with `kind="pmf"`, the pmf. Returns the axes."""
+        """Draw a fan chart of a forecast, or the gaps with their intervals.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes, optional
+        kind : "pmf", optional
+            Draw the probability of each integer instead.
+
+        Returns
+        -------
+        matplotlib Axes
+
+        Examples
+        --------
+        >>> ax = fit.forecast(4).plot()
+        """
         from bayescount.reporting.predictions import plot_prediction
 
         return plot_prediction(self, ax, kind)
@@ -98,9 +225,11 @@ class Prediction:
         return f"{self._heading()}\n{self.summary().to_string(max_rows=30, float_format='{:.4g}'.format)}"
 
     def _repr_html_(self) -> str:
-        return f"<p>{self._heading()}</p>{self.summary().to_html(max_rows=30, float_format='{:.4g}'.format)}"
+        return f"<p>{escape(self._heading())}</p>{self.summary().to_html(max_rows=30, float_format='{:.4g}'.format)}"
 
     def _heading(self) -> str:
+        if self._observed.empty:
+            return f"The {self._observed.name}, with its central 90% interval"
         return f"{len(self._times)} values, with central 90% intervals"
 
 

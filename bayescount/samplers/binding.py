@@ -6,6 +6,7 @@ from typing import Any, Protocol
 
 import numpy as np
 import pymc as pm
+from pytensor.compile import SharedVariable
 from pytensor.graph.basic import Constant
 from pytensor.graph.traversal import ancestors
 
@@ -78,7 +79,11 @@ def _alike(first: Any, second: Any, matched: set[tuple[Any, Any]]) -> bool:
         elif isinstance(a, Constant) and isinstance(b, Constant):
             if not a.equals(b):
                 return False
-        elif not (a.type == b.type and "Generator" in type(a.type).__name__):
+        elif (
+            not (isinstance(a, SharedVariable) and isinstance(b, SharedVariable) and a.type == b.type)
+            or hasattr(a, "ndim")
+            and not np.array_equal(a.get_value(), b.get_value())
+        ):
             return False
     return True
 

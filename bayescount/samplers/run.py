@@ -1,9 +1,13 @@
 """Run `pm.sample` with a model's own kernel, without compiling anything that the kernel does not need."""
 
 import logging
+import multiprocessing
+import platform
+import sys
 import warnings
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
+from types import ModuleType
 from typing import Any
 
 import numpy as np
@@ -12,6 +16,7 @@ import xarray as xr
 from pymc.backends.ndarray import NDArray
 
 from bayescount import compat
+from bayescount.progress import stage
 from bayescount.samplers.binding import Draw
 from bayescount.samplers.step import TRANSFORMS, GibbsStep, next_draw, transform_name
 
@@ -63,22 +68,47 @@ def _quiet_pymc() -> Iterator[None]:
         logger.setLevel(level)
 
 
+def _forks() -> bool:
+    method = multiprocessing.get_start_method(allow_none=True) or multiprocessing.get_all_start_methods()[0]
+    return method == "fork" and platform.system() != "Darwin"  # there PyMC chooses for itself
+
+
+@contextmanager
+def _script_hidden() -> Iterator[None]:
+    """A spawned process runs the user's script again, which never ends without a `__main__` guard."""
+    script, sys.modules["__main__"] = sys.modules["__main__"], ModuleType("__main__")
+    try:
+        yield
+    finally:
+        sys.modules["__main__"] = script
+
+
 def sample(model: pm.Model, starts: Sequence[Draw] = (), **options: Any) -> tuple[xr.Dataset, xr.Dataset]:
     """The posterior and the sampler's statistics. `options` go to `pm.sample`."""
     step = GibbsStep(model=model, starts=starts)
-    with _quiet_pymc(), model:
-        # One throwaway draw gives the shapes, and compiles the kernel once for all forked chains.
-        first_draw = next_draw(step.kernels[0].chain(np.random.default_rng(0), lambda: True, *starts[:1]))
+    if not _forks():  # each new process would import PyMC, which takes longer than most fits
+        options.setdefault("cores", 1)
+    spawns = not _forks() and options["cores"] > 1
+    with _quiet_pymc(), model, _script_hidden() if spawns else nullcontext():
+        with stage(
+            "compiling"
+        ):  # one throwaway draw gives the shapes, and compiles once for all forked chains
+            first_draw = next_draw(step.kernels[0].chain(np.random.default_rng(0), lambda: True, *starts[:1]))
         trace = _free_trace(model, dict(first_draw))
         try:
-            idata = pm.sample(
-                model=model,
-                step=step,
-                trace=trace,
-                compute_convergence_checks=False,
-                blas_cores=None,
-                **options,
-            )
+            with stage(
+                "sampling", total=options["chains"] * (options["tune"] + options["draws"])
+            ) as progress:
+                idata = pm.sample(
+                    model=model,
+                    step=step,
+                    trace=trace,
+                    callback=lambda **_: progress.advance(),
+                    progressbar=False,
+                    compute_convergence_checks=False,
+                    blas_cores=None,
+                    **options,
+                )
         except ValueError as error:
             if "Not enough samples" in str(error):  # PyMC's answer to Ctrl-C during warm-up
                 raise KeyboardInterrupt from None

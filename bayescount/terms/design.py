@@ -220,7 +220,7 @@ class Terms:
         return self.reported(self.prior.mean + sd * rng.standard_normal(sd.shape))
 
     def read(self, params: Mapping[str, Any]) -> dict[str, np.ndarray]:
-        """The user's `coef` (a list, or a dict by label), `trend` and `seasonal` (whose later harmonics may be left out)."""
+        """The user's `coef` (a list, or a dict by label), `trend` and `seasonal` (padded with zeros)."""
         shapes = {"coef": (len(self.labels),), "trend": (), "seasonal": (len(self.harmonics),)}
         found = {}
         for name in self.dims:

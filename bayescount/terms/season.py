@@ -28,7 +28,8 @@ def checked_season(season: Any) -> float | tuple[float, ...] | str | None:
     periods = list(season) if several else [season]
     if not periods or not all(isinstance(p, Real) and 2 <= float(p) <= MAX_LENGTH for p in periods):
         raise DataError(
-            f"season must be a period of at least 2 steps, such as 12 or 52.18, a list of periods, or 'auto'; got {season!r}."
+            "season must be a period of at least 2 steps, such as 12 or 52.18, a list of periods, "
+            f"or 'auto'; got {season!r}."
         )
     plain = tuple(int(p) if p == int(p) else float(p) for p in periods)
     if len(set(plain)) < len(plain):

@@ -1,5 +1,6 @@
 """Rolling-origin forecasts, scored beside simple baselines."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -7,9 +8,20 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayescount.data.future import SIMULATE
 from bayescount.data.series import Data, as_data
-from bayescount.errors import DataError, DataWarning, ForecastWarning, probability, warn, whole_number
-from bayescount.inference.process import Draws, Process
+from bayescount.errors import (
+    ConvergenceWarning,
+    DataError,
+    DataWarning,
+    ForecastWarning,
+    one_of,
+    probability,
+    warn,
+    whole_number,
+)
+from bayescount.inference.posterior import Posterior
+from bayescount.inference.process import Paths
 from bayescount.inference.seeds import as_seed
 from bayescount.limits import MAX_HORIZON, MAX_LENGTH
 from bayescount.models.base import Model
@@ -20,6 +32,10 @@ from bayescount.workflows.scores import Predictive, around, averaged, lower_boun
 from bayescount.workflows.study import Study
 
 _PATHS = 1000  # from each origin
+_BRIEF_RHAT, _BRIEF_ESS = (
+    1.05,
+    100,
+)  # the Monte Carlo error of a forecast is then a tenth of its spread at most
 _BASELINE_MEMORY = 5000  # values; keeps the cost of an origin bounded
 
 
@@ -31,19 +47,57 @@ class Backtest(Study):
     refits: pd.Index
 
     def scores(self) -> pd.DataFrame:
-        """Every score of the model and of each baseline, by method and horizon."""
+        """Every score of the model and of each baseline.
+
+        Returns
+        -------
+        DataFrame
+            By method and horizon: `crps`, `log_score`, `rmse`, `mae`, `coverage`, `width` and `n`.
+
+        Examples
+        --------
+        >>> test = bc.backtest(bc.INAR(), y, start=90, horizon=2, method="cml", progressbar=False)
+        >>> test.scores().loc["model", "n"].tolist()
+        [10, 9]
+        """
         table = averaged(self.forecasts, ["method", "horizon"]).sort_index(level="horizon")
         return table.loc[list(self.forecasts["method"].unique())]
 
     def summary(self) -> pd.DataFrame:
-        """The model's scores by horizon, then each baseline's CRPS."""
+        """The model's scores, then each baseline's CRPS. Lower is better.
+
+        Returns
+        -------
+        DataFrame
+            By horizon.
+
+        Examples
+        --------
+        >>> test = bc.backtest(bc.INAR(), y, start=90, horizon=2, method="cml", progressbar=False)
+        >>> "crps_naive" in test.summary()
+        True
+        """
         scores = self.scores()
         baselines = scores["crps"].unstack("method").drop(columns="model").add_prefix("crps_")
         table = scores.loc["model"].join(baselines)
         return self._labelled(table)
 
     def plot(self, ax: Any = None) -> Any:
-        """CRPS by horizon, for the model and the baselines. Returns the axes."""
+        """Draw the CRPS by horizon, for the model and the baselines.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes, optional
+
+        Returns
+        -------
+        matplotlib Axes
+
+        Examples
+        --------
+        >>> test = bc.backtest(bc.INAR(), y, start=90, horizon=2, method="cml", progressbar=False)
+        >>> ax = test.plot()
+        """
         from bayescount.reporting.studies import plot_backtest
 
         return plot_backtest(self.scores(), ax)
@@ -61,6 +115,7 @@ class _Plan:
     prob: float
     seed: int
     sampling: dict[str, Any]
+    foreseen: tuple[str, ...]  # the inputs whose future a forecast is told
 
 
 def backtest(
@@ -70,6 +125,9 @@ def backtest(
     start: Any = None,
     horizon: int = 1,
     threshold_series: Any = None,
+    exog: Any = None,
+    exposure: Any = None,
+    future_exog: str = "known",
     method: str | None = None,
     step: int = 1,
     refit_every: int | None = None,
@@ -80,19 +138,54 @@ def backtest(
     progressbar: bool = True,
     **sampling: Any,
 ) -> Backtest:
-    """Forecast `horizon` steps from every `step`-th origin, each time from the values before it alone.
+    """Score a model's forecasts of the later part of a series, each made from the values before it alone.
 
-    `start` is the position or date of the first value forecast; by default the last quarter is.
-    `method` is "bayes" (the default) or one of `model.methods`. The model is refitted at every
-    `refit_every`-th origin, or by default when the series has grown by a tenth; in between, the
-    last fit forecasts from the newest values. `period` is that of the seasonal-naive baseline.
+    Parameters
+    ----------
+    model : a model, such as ``bc.Auto()``
+    y, threshold_series, exog, exposure
+        As in `fit`. The future of the threshold series is simulated, and that of the exposure known.
+    start : int, date or str, optional
+        The position or the time of the first value forecast. By default the last quarter is forecast.
+    horizon : int
+        How many steps ahead.
+    future_exog : {"known", "simulate"}
+        Whether a forecast is told the covariates' future. The result says which.
+    method : str, optional
+        "bayes" (the default), or one of `model.methods`.
+    step : int
+        The times from one origin to the next.
+    refit_every : int, optional
+        The origins from one fit to the next; by default, until the series has grown by a tenth. In between,
+        the last fit forecasts from the newest values.
+    period : int, optional
+        That of the seasonal-naive baseline.
+    prob : float
+        The probability of the central intervals.
+    random_seed, progressbar, **sampling
+        As in `fit`. Without `draws`, `tune` or `chains`, each fit draws only the 1,000 paths that are
+        scored, and runs at full length if those have not mixed.
+    executor : int, Dask client or concurrent.futures executor, optional
+        Where the fits run. By default here, and in local processes once that pays.
+
+    Returns
+    -------
+    Backtest
+
+    Examples
+    --------
+    >>> test = bc.backtest(bc.INAR(), y, start=90, horizon=2, method="cml", progressbar=False)
+    >>> list(test.summary().index)
+    [1, 2]
     """
     check_model(model)
-    data = as_data(y, threshold_series)
-    whole = model._bind(data)  # only to refuse unsuitable data now, not after minutes of sampling
+    data = as_data(y, threshold_series, exog, exposure)
+    model._check(data)
     first = _position(start, data)
     if period is None:
-        period = whole.period if whole.period > 1 else calendar_period(data) or period_of(data.y[:first])
+        own = getattr(model, "period", 1)
+        period = own if own > 1 else calendar_period(data) or period_of(data.y[:first])
+    knows = one_of("future_exog", future_exog, ("known", SIMULATE)) == "known"
     plan = _Plan(
         model,
         method_name(model, method),
@@ -101,6 +194,7 @@ def backtest(
         probability("prob", prob),
         as_seed(random_seed),
         sampling_options(sampling),
+        ("exposure", "exog")[: 1 + knows],
     )
     if plan.horizon < horizon:
         raise DataError(
@@ -117,7 +211,7 @@ def backtest(
     rows = rows.assign(origin=index[rows["origin"]], time=index[rows["time"]])
     title = (
         f"{model!r} by {plan.method} on {data.name}: {sum(map(len, runs))} origins from "
-        f"{data.timeline.label(first - 1)}, {len(runs)} {'fits' if len(runs) > 1 else 'fit'}"
+        f"{data.timeline.label(first - 1)}, {len(runs)} {'fits' if len(runs) > 1 else 'fit'}{_foresight(data, plan)}"
     )
     refits = index[[run[0] - 1 for run in runs]]
     return Backtest(title, plan.prob, relay_doubts(outcomes, "fits"), rows, refits)
@@ -171,28 +265,47 @@ def _runs(origins: range, refit_every: int | None) -> list[list[int]]:
     return runs
 
 
-def _learn(plan: _Plan, known: Data) -> tuple[Process, Draws]:
-    """Priors that scale with the data are set here, from `known` alone."""
+def _learn(plan: _Plan, known: Data) -> Callable[[Data, np.random.Generator], Paths]:
+    """What forecasts from any longer history. Priors that scale with the data are set here, from `known` alone."""
     try:
         if plan.method == BAYES:
-            seed = task_seed(plan.seed, "fit", len(known.y))
-            fit = plan.model._fit(known, random_seed=seed, **plan.sampling)
-            return fit._posterior.process, fit._posterior.thinned(_PATHS)
+            posterior = _sampled(plan, known)
+            return lambda data, rng: posterior.forecast(data, plan.horizon, rng, _PATHS)
         process = plan.model._bind(known)
-        return process, process.as_draws(plan.model._estimate(process, plan.method).params, _PATHS)
+        draws = process.as_draws(plan.model._estimate(process, plan.method).params, _PATHS)
+        return lambda data, rng: process.forecast(draws, data, plan.horizon, rng)
     except DataError as error:
         raise DataError(
             f"The fit to the first {len(known.y)} values failed; try a later start. {error}"
         ) from None
 
 
+def _sampled(plan: _Plan, known: Data) -> Posterior:
+    """Only `_PATHS` draws are used, so unless told otherwise no more are drawn, provided that they have mixed."""
+    model, options = plan.model, plan.sampling | {"random_seed": task_seed(plan.seed, "fit", len(known.y))}
+    if model._brief_run and not {"draws", "tune", "chains"} & set(options):
+        brief = model._sample(known, **model._brief_run, **options)
+        common = brief.convergence[brief.convergence["share"] > 0.5]
+        if (common["r_hat"] < _BRIEF_RHAT).all() and (common["ess"] > _BRIEF_ESS).all():
+            for doubt in brief.process.doubts(brief.draws):
+                warn(doubt, ConvergenceWarning)
+            return brief
+    posterior = model._sample(known, **options)
+    for doubt in posterior.warnings:
+        warn(doubt, ConvergenceWarning)
+    return posterior
+
+
 def _run(plan: _Plan, data: Data, origins: list[int]) -> list[dict[str, Any]]:
-    process, draws = _learn(plan, data.head(origins[0]))
-    rows = []
+    predict, rows = _learn(plan, data.head(origins[0])), []
+    inputs = data.extended(plan.horizon).inputs.arrays()
     for origin in origins:
         known = data.head(origin)
+        foreseen = {
+            name: inputs[name][origin : origin + plan.horizon] for name in inputs if name in plan.foreseen
+        }
         rng = np.random.default_rng(task_seed(plan.seed, "forecast", origin))
-        paths = process.forecast(draws, known.extended(plan.horizon), plan.horizon, rng)
+        paths = predict(known.extended(plan.horizon, foreseen), rng)
         for doubt in paths.doubts:
             warn(doubt, ForecastWarning)
         for ahead, observed in enumerate(data.y[origin : origin + plan.horizon]):
@@ -204,6 +317,15 @@ def _run(plan: _Plan, data: Data, origins: list[int]) -> list[dict[str, Any]]:
                 scores = law.scored(observed, plan.prob, integer=plan.model._integer)
                 rows.append({"method": name} | where | scores)
     return rows
+
+
+def _foresight(data: Data, plan: _Plan) -> str:
+    """What each forecast knew of the future, for the title."""
+    said = {"z": data.threshold_name, "exog": "the covariates", "exposure": "the exposure"}
+    return "".join(
+        f"; the future of {said[name]} was {'known' if name in plan.foreseen else 'simulated'}"
+        for name in data.inputs.arrays()
+    )
 
 
 def _baselines(known: np.ndarray, horizon: int, period: int) -> dict[str, Predictive]:

@@ -11,52 +11,49 @@ import xarray as xr
 
 from bayescount import compat
 from bayescount.errors import DataError, DataWarning, EstimateWarning, warn
+from bayescount.inference.posterior import Posterior
 from bayescount.results.fit import Fit
 
 _MAX_CELLS = 40_000_000  # of one fit's pointwise log-likelihood; past it, the draws are thinned
 
 
 def compare(fits: Mapping[Any, Fit]) -> pd.DataFrame:
-    """ArviZ's PSIS-LOO of each fit, best first, over the times that all of them score.
+    """Rank fits of one series by ArviZ's leave-one-out score (PSIS-LOO), over the times that all of them score.
 
-    `elpd_loo` is the expected log predictive density, on the scale of the data, and `se` its standard
-    error; `elpd_diff` is the shortfall from the best and `dse` its standard error; `weight` is the
-    stacking weight; `high_k` counts the values whose Pareto k is too large for LOO to be trusted.
+    Parameters
+    ----------
+    fits : dict of Fit
+        By name. All must give probabilities of integers, or all densities.
+
+    Returns
+    -------
+    DataFrame
+        Best first. `elpd_loo` is the expected log predictive density, on the scale of the data, and `se` its
+        standard error; `elpd_diff` is the shortfall from the best and `dse` its standard error; `weight` is the
+        stacking weight; `high_k` counts the values whose Pareto k is too large for the score to be trusted.
+
+    Examples
+    --------
+    >>> geometric = bc.INAR("geometric").fit(y, random_seed=1, progressbar=False)
+    >>> list(bc.compare({"geometric": geometric, "poisson": fit}).index)
+    ['poisson', 'geometric']
     """
     _check_comparable(fits)
     times = _common_times(fits)
     with warnings.catch_warnings(), np.errstate(all="ignore"):
         warnings.simplefilter("ignore")  # ArviZ's do not name the fit; ours follow
-        loos = {name: _loo(fit, times) for name, fit in fits.items()}
-        weights = _stacking_weights(list(loos.values()))
-    pointwise = {
-        name: np.asarray(loo.elpd_i if compat.is_arviz_1() else loo.loo_i) for name, loo in loos.items()
-    }
-    best = max(pointwise.values(), key=np.sum)
-    rows = []
-    for (name, loo), weight in zip(loos.items(), weights, strict=True):
-        shortfall = best - pointwise[name]
-        high = int(np.sum(~(np.asarray(loo.pareto_k) <= loo.good_k)))
-        rows.append(
-            {
-                "elpd_loo": pointwise[name].sum(),
-                "se": np.sqrt(len(times) * pointwise[name].var()),
-                "p_loo": float(loo.p if compat.is_arviz_1() else loo.p_loo),
-                "elpd_diff": shortfall.sum(),
-                "dse": np.sqrt(len(times) * shortfall.var()),
-                "weight": weight,
-                "high_k": high,
-                "warning": high > 0,
-                "n": len(times),
-            }
-        )
+        loos = [_loo(name, fit._posterior, times) for name, fit in fits.items()]
+        table = compat.comparison_table(loos)
+    table["high_k"] = [int(np.sum(~(np.asarray(loo.pareto_k) <= loo.good_k))) for loo in loos]
+    for name, loo, high in zip(fits, loos, table["high_k"], strict=True):
         if high:
             warn(
                 f"{name}: Pareto k is above {loo.good_k:.2f} at {high} of {len(times)} values, so its LOO "
                 "score may be too good. The fit leans on those values; confirm with bc.backtest.",
                 EstimateWarning,
             )
-    table = pd.DataFrame(rows, index=pd.Index(list(fits), name="model", tupleize_cols=False))
+    table.index = pd.Index(list(fits), name="model", tupleize_cols=False)
+    table = table.assign(warning=table["high_k"] > 0, n=len(times))
     table = table.sort_values("elpd_loo", ascending=False, kind="stable")
     table.insert(0, "rank", range(len(table)))
     return table
@@ -80,7 +77,7 @@ def _check_comparable(fits: Any) -> None:
 
 
 def _scored(fit: Fit) -> pd.Series:
-    return fit.series.iloc[fit._posterior.process.scored]
+    return fit.series.iloc[fit._posterior.scored]
 
 
 def _common_times(fits: Mapping[Any, Fit]) -> pd.Index:
@@ -106,30 +103,23 @@ def _common_times(fits: Mapping[Any, Fit]) -> pd.Index:
     return times
 
 
-def _loo(fit: Fit, times: pd.Index) -> Any:
-    posterior, process = fit._posterior.datasets["posterior"], fit._posterior.process
-    total = posterior.sizes["chain"] * posterior.sizes["draw"]
-    if total * len(process.scored) <= _MAX_CELLS:
-        values = compat.group(fit.idata, "log_likelihood")["y"].values.reshape(total, -1)
+def _loo(name: Hashable, posterior: Posterior, times: pd.Index) -> Any:
+    if posterior.count * len(posterior.scored) <= _MAX_CELLS:
+        posterior.add_log_likelihood()
+        values = posterior.datasets["log_likelihood"]["y"].values.reshape(posterior.count, -1)
     else:
-        draws = fit._posterior.thinned(max(_MAX_CELLS // len(process.scored), 200))
-        values = process.log_likelihood(draws, fit._posterior.rng("log_likelihood"))
-    values = values[None, :, _scored(fit).index.get_indexer(times)]
+        values = posterior.log_likelihood(max(_MAX_CELLS // len(posterior.scored), 200))
+    values = values[None, :, posterior.data.timeline.index[posterior.scored].get_indexer(times)]
+    if (broken := ~np.isfinite(values).all(axis=(0, 1))).any():
+        raise DataError(
+            f"{name!r} has no finite score at {times[broken][0]}: its fit has collapsed, or rules that value out. "
+            "Read its warnings, and leave it out of the comparison."
+        )
     group = xr.Dataset({"y": (("chain", "draw", "time"), values)})
-    efficiency = float(
-        np.clip(np.nan_to_num(fit._posterior.convergence["ess"].median() / values.shape[1], nan=1), 0.05, 1)
+    efficiency = np.clip(
+        np.nan_to_num(posterior.convergence["ess"].median() / values.shape[1], nan=1), 0.05, 1
     )
     scale = {} if compat.is_arviz_1() else {"scale": "log"}
     return compat.arviz().loo(
-        compat.container({"log_likelihood": group}), pointwise=True, reff=efficiency, **scale
+        compat.container({"log_likelihood": group}), pointwise=True, reff=float(efficiency), **scale
     )
-
-
-def _stacking_weights(loos: list[Any]) -> np.ndarray:
-    if len(loos) == 1:
-        return np.ones(1)
-    options = {"round_to": "none"} if compat.is_arviz_1() else {"ic": "loo", "scale": "log"}
-    names = [str(at) for at in range(len(loos))]
-    table = compat.arviz().compare(dict(zip(names, loos, strict=True)), method="stacking", **options)
-    weights = np.maximum(table.loc[names, "weight"].to_numpy(dtype=float).round(10), 0)
-    return weights / weights.sum()

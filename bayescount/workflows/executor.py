@@ -5,14 +5,16 @@ import signal
 import threading
 import time
 import warnings
+from collections import deque
 from collections.abc import Callable, Generator, Iterable, Mapping, Sequence
-from concurrent.futures import BrokenExecutor, Executor, as_completed
+from concurrent.futures import BrokenExecutor, Executor, Future, as_completed
 from contextlib import closing
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
 from bayescount.errors import BayescountWarning, DataError, warn, whole_number
+from bayescount.progress import stage
 
 Task = Callable[[], Any]
 Arrivals = Generator[tuple[int, "Outcome"], None, None]
@@ -72,18 +74,13 @@ def attempt(task: Task) -> Outcome:
 
 def finished(tasks: Sequence[Task], executor: Any, progress: str | None) -> Arrivals:
     """Each task's position and outcome, as it ends. Closing the generator cancels the rest."""
-    from rich.console import Console
-    from rich.progress import Progress
-
-    console = Console(stderr=True, force_jupyter=False)
-    quiet = progress is None or not console.is_terminal
-    bar = Progress(console=console, transient=True, disable=quiet, redirect_stdout=False)
-    with closing(_dispatch(dict(enumerate(tasks)), executor)) as arrivals:
-        if quiet:
-            yield from arrivals
-            return
-        with bar:
-            yield from bar.track(arrivals, total=len(tasks), description=progress or "")
+    with (
+        closing(_dispatch(dict(enumerate(tasks)), executor)) as arrivals,
+        stage(progress or "", total=len(tasks), show=progress is not None) as shown,
+    ):
+        for arrival in arrivals:
+            shown.advance()
+            yield arrival
 
 
 def run_all(tasks: Sequence[Task], executor: Any, progress: str | None, *, strict: bool) -> list[Outcome]:
@@ -143,42 +140,65 @@ def _here_then_pool(tasks: dict[int, Task]) -> Arrivals:
 
 
 def _in_pool(tasks: dict[int, Task], workers: int) -> Arrivals:
-    """Loky's processes do not import the user's script again, so it needs no `__main__` guard."""
+    """Loky's processes do not import the user's script again, so it needs no `__main__` guard.
+
+    Each worker is a pool of its own, so one that dies takes only its own task with it, and is replaced.
+    """
     from loky import ProcessPoolExecutor
 
-    while tasks:
-        workers = min(workers, len(tasks))
-        pool = ProcessPoolExecutor(workers, initializer=_leave_ctrl_c_to_parent, env=_ONE_THREAD)
-        lost = {}
-        try:
-            for position, outcome in _submitted(tasks, pool, cancel=False):
-                if isinstance(outcome.error, BrokenExecutor):
-                    lost[position] = tasks[position]
-                else:
-                    yield position, outcome
-        finally:
-            pool.shutdown(kill_workers=True)
-        # A dead process takes every waiting task with it. Run alone, the first one lost is the cause.
-        if lost and workers == 1:
-            del lost[culprit := min(lost)]
-            yield culprit, Outcome(error=RuntimeError("Its process died, perhaps for lack of memory."))
-        tasks, workers = dict(sorted(lost.items())), 1
+    def new_worker() -> Any:
+        return ProcessPoolExecutor(1, initializer=_leave_ctrl_c_to_parent, env=_ONE_THREAD)
+
+    waiting, retried = deque(tasks), set()
+    idle = [new_worker() for _ in range(min(workers, len(tasks)))]
+    busy: dict[Future[Outcome], tuple[int, Any]] = {}
+    try:
+        while waiting or busy:
+            while waiting and idle:
+                position = waiting.popleft()
+                try:
+                    future = idle[-1].submit(partial(attempt, tasks[position]))
+                except BrokenExecutor as error:  # it died while idle
+                    (future := Future()).set_exception(error)
+                busy[future] = position, idle.pop()
+            future = next(as_completed(busy))
+            position, worker = busy.pop(future)
+            if isinstance(future.exception(), BrokenExecutor):
+                worker.shutdown(kill_workers=True)
+                idle.append(new_worker())
+                if position in retried:
+                    yield (
+                        position,
+                        Outcome(error=RuntimeError("Its process died, perhaps for lack of memory.")),
+                    )
+                else:  # it may have been killed for another's fault
+                    retried.add(position)
+                    waiting.append(position)
+            else:
+                idle.append(worker)
+                yield position, _outcome(future)
+    finally:
+        for worker in [*idle, *(worker for _, worker in busy.values())]:
+            worker.shutdown(kill_workers=True)
+
+
+def _outcome(future: Future[Outcome]) -> Outcome:
+    try:
+        return future.result()
+    except Exception as error:
+        return Outcome(error=error)
 
 
 def _leave_ctrl_c_to_parent() -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
 
 
-def _submitted(tasks: dict[int, Task], pool: Executor, *, cancel: bool = True) -> Arrivals:
+def _submitted(tasks: dict[int, Task], pool: Executor) -> Arrivals:
     # One opaque callable each: Dask would look inside arguments for tasks of its own.
     futures = {pool.submit(partial(attempt, task)): position for position, task in tasks.items()}
     try:
         for future in as_completed(futures):
-            try:
-                outcome = future.result()
-            except Exception as error:
-                outcome = Outcome(error=error)
-            yield futures.pop(future), outcome
+            yield futures.pop(future), _outcome(future)
     finally:
-        for future in futures if cancel else ():
+        for future in futures:
             future.cancel()

@@ -27,12 +27,38 @@ class ImputationStudy(Study):
     imputations: pd.DataFrame
 
     def summary(self) -> pd.DataFrame:
-        """Scores by method: the model, median fill and linear interpolation."""
+        """The scores of the model, of a median fill and of linear interpolation.
+
+        Returns
+        -------
+        DataFrame
+            By method.
+
+        Examples
+        --------
+        >>> study = bc.imputation_study(bc.INAR(), y, repeats=1, draws=50, tune=50, chains=1, progressbar=False)
+        >>> study.summary()["n"].tolist()
+        [10, 10, 10]
+        """
         table = averaged(self.imputations, ["method"])
         return self._labelled(table)
 
     def plot(self, ax: Any = None) -> Any:
-        """The model's imputations and their intervals against the hidden values. Returns the axes."""
+        """Draw the model's imputations and their intervals against the hidden values.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes, optional
+
+        Returns
+        -------
+        matplotlib Axes
+
+        Examples
+        --------
+        >>> study = bc.imputation_study(bc.INAR(), y, repeats=1, draws=50, tune=50, chains=1, progressbar=False)
+        >>> ax = study.plot()
+        """
         from bayescount.reporting.studies import plot_imputations
 
         return plot_imputations(self.imputations.query("method == 'model'"), self.prob, ax)
@@ -66,6 +92,8 @@ def imputation_study(
     y: Any,
     *,
     threshold_series: Any = None,
+    exog: Any = None,
+    exposure: Any = None,
     pattern: str = "random",
     fraction: float = 0.1,
     block: int = 5,
@@ -76,14 +104,38 @@ def imputation_study(
     progressbar: bool = True,
     **sampling: Any,
 ) -> ImputationStudy:
-    """Hide `fraction` of the known values, refit and impute; do so `repeats` times.
+    """Hide known values, refit, impute them, and score the result beside simple fills.
 
-    `pattern` is "random"; "blocks", for runs of `block` values; or "threshold", where the chance of
-    being hidden grows as the cube of the threshold series' rank (or of the previous value's).
+    Parameters
+    ----------
+    model : a model, such as ``bc.Auto()``
+    y, threshold_series, exog, exposure
+        As in `fit`. Only values of `y` are hidden.
+    pattern : {"random", "blocks", "threshold"}
+        Under "threshold", the chance of being hidden grows as the cube of the threshold series' rank, or of the
+        previous value's.
+    fraction : float
+        The share of the known values to hide.
+    block : int
+        The length of a run, for "blocks".
+    repeats : int
+        How many times to hide and refit.
+    prob, random_seed, executor, progressbar, **sampling
+        As in `backtest`.
+
+    Returns
+    -------
+    ImputationStudy
+
+    Examples
+    --------
+    >>> study = bc.imputation_study(bc.INAR(), y, repeats=1, draws=50, tune=50, chains=1, progressbar=False)
+    >>> list(study.summary().index)
+    ['model', 'median', 'linear']
     """
     check_model(model)
-    data = as_data(y, threshold_series)
-    model._bind(data)
+    data = as_data(y, threshold_series, exog, exposure)
+    model._check(data)
     prob, seed, options = probability("prob", prob), as_seed(random_seed), sampling_options(sampling)
     available = len(_eligible(data))
     count = max(round(probability("fraction", fraction) * available), 1)
@@ -116,8 +168,8 @@ def _repeat(
 ) -> list[dict[str, Any]]:
     left = data.y.copy()
     left[hidden] = np.nan
-    fit = model._fit(replace(data, y=left), **fitting)
-    paths = fit._posterior.process.impute(fit._posterior.draws, "series", fit._posterior.rng("series"))
+    posterior = model._fit(replace(data, y=left), **fitting)._posterior
+    paths = posterior.impute("series", posterior.rng("series"))
     columns = np.searchsorted(np.flatnonzero(np.isnan(left)), hidden)
     seen = np.flatnonzero(~np.isnan(left))
     median_fill = Predictive.of_draws(left[seen], point=float(np.median(left[seen])))

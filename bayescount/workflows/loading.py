@@ -10,7 +10,24 @@ from bayescount.results.fit import Fit
 
 
 def load(path: PathLike) -> Fit:
-    """The fit that `fit.save(path)` wrote. The file holds only numbers and JSON: no code of its is run."""
+    """Open a fit that `fit.save` or `bayescount fit` wrote, with this release or an earlier one.
+
+    The file holds only numbers and JSON: no code of its is run.
+
+    Parameters
+    ----------
+    path : str or path
+
+    Returns
+    -------
+    Fit
+
+    Examples
+    --------
+    >>> fit.save("fit.nc")
+    >>> bc.load("fit.nc").summary().equals(fit.summary())
+    True
+    """
     saved = read_saved(path)
     kind = next((MODELS[name] for name, known in CLASS_NAMES.items() if known == saved.model), None)
     with reading(as_path(path)):

@@ -1,15 +1,15 @@
 """Bias, mean squared error and interval coverage of estimators, by simulation."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
-from bayescount.data.series import Data, as_data
+from bayescount.data.series import Data, Given, as_data
 from bayescount.errors import DataError, EstimateWarning, probability, warn, whole_number
 from bayescount.inference.seeds import as_seed
 from bayescount.models.base import Model
@@ -26,9 +26,19 @@ class SimulationStudy(Study):
     failures: pd.DataFrame
 
     def summary(self) -> pd.DataFrame:
-        """By method and parameter. `bias_se` and `mse_se` are Monte Carlo errors.
+        """Bias, mean squared error and coverage. Inadmissible estimates are kept.
 
-        Inadmissible estimates are kept. `coverage` is over the `intervals` replications that gave one.
+        Returns
+        -------
+        DataFrame
+            By method and parameter. `bias_se` and `mse_se` are Monte Carlo errors, and `coverage` is over the
+            `intervals` replications that gave one.
+
+        Examples
+        --------
+        >>> study = bc.simulation_study(bc.INAR(), {"alpha": 0.5, "lam": 2}, 100, methods="cls", replications=5)
+        >>> study.summary()["n"].tolist()
+        [5, 5]
         """
         rows = self.estimates
         error = rows["estimate"] - rows["truth"]
@@ -52,6 +62,15 @@ class SimulationStudy(Study):
         return self._labelled(table)
 
 
+class _Plan(NamedTuple):
+    model: Model
+    params: Mapping[str, Any]
+    simulate: Callable[..., pd.Series]
+    given: Given
+    prob: float
+    sampling: dict[str, Any]
+
+
 def simulation_study(
     model: Model,
     params: Mapping[str, Any],
@@ -60,16 +79,38 @@ def simulation_study(
     methods: str | Sequence[str] | None = None,
     replications: int = 100,
     threshold_series: Any = None,
+    exog: Any = None,
+    exposure: Any = None,
     prob: float = 0.9,
     random_seed: Any = None,
     executor: Any = None,
     progressbar: bool = True,
     **sampling: Any,
 ) -> SimulationStudy:
-    """Simulate `replications` series of length `n` at `params`, and estimate each by every method.
+    """Measure the bias, error and interval coverage of estimators on simulated series.
 
-    `methods` are among `model.methods` (the default is all of them) and "bayes", the posterior mean
-    with its central interval. A classical interval is the estimate ± z standard errors.
+    Parameters
+    ----------
+    model : a model, such as ``bc.INAR()``
+    params, n, threshold_series, exog, exposure
+        As in `simulate`.
+    methods : str or sequence of str, optional
+        Among `model.methods` (by default, all of them) and "bayes", the posterior mean with its central
+        interval. A classical interval is the estimate ± z standard errors.
+    replications : int
+        How many series. Every method sees the same ones.
+    prob, random_seed, executor, progressbar, **sampling
+        As in `backtest`.
+
+    Returns
+    -------
+    SimulationStudy
+
+    Examples
+    --------
+    >>> study = bc.simulation_study(bc.INAR(), {"alpha": 0.5, "lam": 2}, 100, methods="cls", replications=5)
+    >>> study.summary()["truth"].tolist()
+    [0.5, 2.0]
     """
     check_model(model)
     asked = model.methods if methods is None else [methods] if isinstance(methods, str) else methods
@@ -78,12 +119,12 @@ def simulation_study(
         raise DataError(f"methods is empty. Choose among {', '.join((BAYES, *model.methods))}.")
     prob, seed, options = probability("prob", prob), as_seed(random_seed), sampling_options(sampling)
     count = whole_number("replications", replications, 1)
-    model.simulate(n, params, threshold_series=threshold_series, random_seed=seed)  # refuses bad params now
+    given = {"threshold_series": threshold_series, "exog": exog, "exposure": exposure}
+    simulate = partial(model.simulate, n, params, **given)
+    simulate(random_seed=seed)  # refuses bad params now
+    plan = _Plan(model, params, simulate, given, prob, options)
     cases = [(method, replication) for method in names for replication in range(count)]
-    tasks = [
-        partial(_replicate, model, params, n, threshold_series, method, prob, task_seed(seed, at), options)
-        for method, at in cases
-    ]
+    tasks = [partial(_replicate, plan, method, task_seed(seed, at)) for method, at in cases]
     outcomes = run_all(tasks, executor, "Simulation study" if progressbar else None, strict=False)
     rows, failed = [], []
     for (method, at), outcome in zip(cases, outcomes, strict=True):
@@ -101,18 +142,10 @@ def simulation_study(
     return SimulationStudy(title, prob, doubts, pd.DataFrame(rows), failures)
 
 
-def _replicate(
-    model: Model,
-    params: Mapping[str, Any],
-    n: int,
-    z: Any,
-    method: str,
-    prob: float,
-    seed: int,
-    options: dict[str, Any],
-) -> list[dict[str, Any]]:
+def _replicate(plan: _Plan, method: str, seed: int) -> list[dict[str, Any]]:
     """Every method sees the same series in a replication, so their differences are paired."""
-    data = as_data(model.simulate(n, params, threshold_series=z, random_seed=seed), z)
+    model, params, simulate, given, prob, options = plan
+    data = as_data(simulate(random_seed=seed), **given)
     if method == BAYES:
         fit = model._fit(data, random_seed=task_seed(seed, "fit"), **options)
         found = fit.summary(prob).rename(columns={"mean": "estimate"}).assign(admissible=True)

@@ -6,7 +6,7 @@ from statsmodels.datasets import elnino, sunspots
 
 import bayescount as bc
 from bayescount.data.series import as_data
-from bayescount.workflows.period import calendar_period
+from bayescount.terms.detection import calendar_period
 
 
 @pytest.mark.parametrize("period", [2, 3, 4, 7, 12, 52])
