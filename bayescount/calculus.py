@@ -1,10 +1,10 @@
 """Maxima and curvatures of a log-density of a few parameters, by finite differences."""
 
 from collections.abc import Callable
-from itertools import combinations_with_replacement
 
 import numpy as np
 from scipy.optimize import minimize
+from statsmodels.tools.numdiff import approx_hess3
 
 Function = Callable[[np.ndarray], float]
 _HOPELESS = -1e15  # stands for minus infinity, which a line search cannot use
@@ -22,6 +22,7 @@ def maximise(
         return value if value > _HOPELESS else _HOPELESS
 
     def loss(scaled: np.ndarray) -> tuple[float, np.ndarray]:
+        """With its gradient: statsmodels' would step outside the box, and SciPy's step has no floor near 0."""
         point = np.clip(scaled * scale, lower, upper)
         slopes = np.empty(len(point))
         for j, step in enumerate(1e-6 * np.maximum(np.abs(point), 0.1)):
@@ -37,18 +38,6 @@ def maximise(
     return np.clip(found.x * scale, lower, upper), -found.fun, found.status != 1 and -found.fun > _HOPELESS
 
 
-def second_derivative(function: Function, point: np.ndarray, steps: np.ndarray, i: int, j: int) -> float:
-    total = 0.0
-    for first, second in ((1, 1), (1, -1), (-1, 1), (-1, -1)):
-        moved = point.copy()
-        moved[i] += first * steps[i] / 2
-        moved[j] += second * steps[j] / 2
-        total += first * second * function(moved)
-    return total / (steps[i] * steps[j])
-
-
 def hessian(function: Function, point: np.ndarray, steps: np.ndarray) -> np.ndarray:
-    result = np.empty((len(point), len(point)))
-    for i, j in combinations_with_replacement(range(len(point)), 2):
-        result[i, j] = result[j, i] = second_derivative(function, point, steps, i, j)
-    return result
+    """By central differences that move no coordinate further than its step."""
+    return approx_hess3(point, function, epsilon=steps / 2) if len(point) else np.zeros((0, 0))

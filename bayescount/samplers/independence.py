@@ -10,7 +10,6 @@ from bayescount.calculus import hessian, maximise
 _DF = 5.0
 _LEAST_WEIGHT = 0.02  # Laplace's weights are rough: no plausible mode may go without proposals
 _IMPLAUSIBLE = 15.0  # log units below the best mode
-_WIDEST = 2.0  # a standard deviation on the logit or log scale
 _REFINING_DRAWS = 150
 _PATCHES = 8
 _THIN = 4.0  # the posterior's density over the mixture's
@@ -18,19 +17,24 @@ _THIN = 4.0  # the posterior's density over the mixture's
 Density = Callable[[np.ndarray], float]
 
 
-def _laplace(density: Density, start: np.ndarray) -> tuple[float, np.ndarray, np.ndarray]:
+def _laplace(density: Density, start: np.ndarray, widest: float) -> tuple[float, np.ndarray, np.ndarray]:
     """The log evidence of the mode nearest to `start`, the mode, and a square root of its covariance."""
     mode, height, _ = maximise(density, start, start - 15, start + 10, tolerance=1e-9)
     curvatures, axes = np.linalg.eigh(-np.nan_to_num(hessian(density, mode, np.full(len(mode), 1e-3))))
-    widths = 1 / np.sqrt(np.maximum(curvatures, _WIDEST**-2))
+    widths = 1 / np.sqrt(np.maximum(curvatures, widest**-2))
     return height + np.log(widths).sum(), mode, axes * widths
 
 
 class Proposal:
-    """Fitted to the `whole` posterior density. Each of `parts` is a piece of it, and a point near that piece's mode."""
+    """Fitted to the `whole` posterior density. Each of `parts` is a piece of it, and a point near that piece's mode.
 
-    def __init__(self, whole: Density, parts: Iterable[tuple[Density, np.ndarray]]) -> None:
-        found = [(*_laplace(density, start), density) for density, start in parts]
+    `widest` is the standard deviation, on the logit or log scale, in a direction in which a mode is flat.
+    """
+
+    def __init__(
+        self, whole: Density, parts: Iterable[tuple[Density, np.ndarray]], widest: float = 2.0
+    ) -> None:
+        found = [(*_laplace(density, start, widest), density) for density, start in parts]
         best = max(evidence for evidence, *_ in found)
         rng = np.random.default_rng(0)  # the proposal is a fixed function of the data
         kept = [_refined(rng, *part[1:]) for part in found if part[0] > best - _IMPLAUSIBLE]

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from bayescount.jit import inner
-from bayescount.priors import Prior
+from bayescount.priors import Prior, arguments
 
 NORMAL, BETA, GAMMA = 0.0, 1.0, 2.0
 _FAMILIES = {"LogNormal": NORMAL, "Beta": BETA, "Gamma": GAMMA}
@@ -14,11 +14,11 @@ _ACCEPTANCE = 0.33  # the best rate for `leap` on a normal target
 
 def coded(prior: Prior, shape: tuple[int, ...] = ()) -> np.ndarray:
     """A prior as its family and two arguments, along the last axis."""
-    names = ("mu", "sigma") if prior.family == "LogNormal" else ("alpha", "beta")
-    columns = [np.array(_FAMILIES[prior.family]), *(prior[name] for name in names)]
+    columns = [np.array(_FAMILIES[prior.family]), *arguments(prior)]
     return np.stack([np.broadcast_to(column, shape) for column in columns], axis=-1).astype(float, order="C")
 
 
+# Compiled code cannot call SciPy's expit and logit, which the rest of the package uses.
 @inner
 def expit(u: float) -> float:
     return 1 / (1 + math.exp(-u))
@@ -43,12 +43,14 @@ def log_prior(family: float, first: float, second: float, u: float) -> float:
         return first * u - (first + second) * softplus(u)
     if family == GAMMA:
         return first * u - second * math.exp(u)
-    return -0.5 * ((u - first) / second) ** 2 - math.log(second)
+    if family == NORMAL:
+        return -0.5 * ((u - first) / second) ** 2 - math.log(second)
+    raise ValueError("The family of this prior has no code.")
 
 
 @inner
 def leap(rng: np.random.Generator) -> float:
-    """A symmetric step of size 0.5 to 1.5. Never wasting a move on a tiny step beats a normal one by half."""
+    """A Bactrian step, of size 0.5 to 1.5. Never wasting a move on a tiny step beats a normal one by half."""
     u = 2 * rng.random() - 1
     return u + math.copysign(0.5, u)
 

@@ -56,6 +56,13 @@ def regression(
     return coefficients, influence.T @ influence
 
 
+def placed(point: np.ndarray, free: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """A copy of `point`, with `values` at the coordinates `free`."""
+    point = point.copy()
+    point[free] = values
+    return point
+
+
 def on_boundary(point: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> np.ndarray:
     return (point - lower < 1e-5) | (upper - point < 1e-5)
 

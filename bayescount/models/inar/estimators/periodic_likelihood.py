@@ -4,17 +4,18 @@ Seasons are maximised one at a time. Only gaps and the innovation's second param
 then the round is repeated until nothing moves.
 """
 
-from functools import cache, partial
+from functools import cache
 
 import numpy as np
 
-from bayescount.calculus import maximise, second_derivative
+from bayescount.calculus import hessian, maximise
 from bayescount.models.inar.estimators.common import (
     EDGE,
     Found,
     difference_steps,
     inverse_information,
     on_boundary,
+    placed,
 )
 from bayescount.models.inar.estimators.periodic_moments import Season
 from bayescount.models.inar.laws.innovations import Innovation, innovation_law
@@ -66,17 +67,14 @@ class _Likelihood:
     def improve(self, block: int, free: np.ndarray, starts: list[np.ndarray]) -> tuple[float, bool]:
         """Maximise over one block's free coordinates. Returns the gain, and whether the search converged."""
         base = self.point
-
-        def placed(values: np.ndarray) -> np.ndarray:
-            point = base.copy()
-            point[free] = values
-            return point
-
         before = self.at(block, base)
         box = self.lower[free], self.upper[free]
-        runs = [maximise(lambda values: self.at(block, placed(values)), start, *box) for start in starts]
+        runs = [
+            maximise(lambda values: self.at(block, placed(base, free, values)), start, *box)
+            for start in starts
+        ]
         values, height, converged = max(runs, key=lambda run: run[1])
-        self.move_to(placed(values))
+        self.move_to(placed(base, free, values))
         return height - before, converged
 
     def climb(self, blocks: list[np.ndarray], starts: list[list[np.ndarray]]) -> bool:
@@ -104,14 +102,20 @@ class _Likelihood:
             if self.extra(self.point[-1]) > 1.01 * least or least < _LEAST_DISPERSION:
                 return
 
+    def _curvature(self, block: int, point: np.ndarray, free: np.ndarray, steps: np.ndarray) -> np.ndarray:
+        return hessian(lambda values: self.at(block, placed(point, free, values)), point[free], steps[free])
+
     def standard_errors(self, free: np.ndarray) -> np.ndarray:
         point, blocks = self.point, free // 3
         steps = difference_steps(point, self.lower, self.upper)
         tied = np.array([self.touches[:, touched].any(axis=1) for touched in self.touches])
         curvature = np.zeros((len(free), len(free)))
-        for i, j in zip(*np.triu(tied[np.ix_(blocks, blocks)]).nonzero(), strict=True):
-            value = second_derivative(partial(self.at, blocks[i]), point, steps, free[i], free[j])
-            curvature[i, j] = curvature[j, i] = value
+        for first, second in np.argwhere(np.triu(tied)):  # other pairs of blocks share no term
+            own = np.flatnonzero((blocks == first) | (blocks == second))
+            rows, columns = blocks[own] == first, blocks[own] == second
+            part = self._curvature(first, point, free[own], steps)[np.ix_(rows, columns)]
+            curvature[np.ix_(own[rows], own[columns])] = part
+            curvature[np.ix_(own[columns], own[rows])] = part.T
         self.move_to(point)
         errors = np.full(len(point), np.nan)
         errors[free] = np.sqrt(np.diag(inverse_information(curvature)))
