@@ -22,6 +22,7 @@ _EXPORTS = {
     "Estimate": "results.estimate",
     "Prediction": "results.prediction",
     "read_series": "io.reader",
+    "read_table": "io.reader",
     "load": "workflows.loading",
     "compare": "workflows.comparison",
     "backtest": "workflows.backtesting",
@@ -46,6 +47,7 @@ if TYPE_CHECKING:
     from bayescount.errors import EstimateWarning as EstimateWarning
     from bayescount.errors import ForecastWarning as ForecastWarning
     from bayescount.io.reader import read_series as read_series
+    from bayescount.io.reader import read_table as read_table
     from bayescount.models.inar.breaks import BreakINAR as BreakINAR
     from bayescount.models.inar.periodic import INAR as INAR
     from bayescount.models.inar.periodic import ThresholdINAR as ThresholdINAR

@@ -3,11 +3,13 @@
 import datetime as dt
 import re
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from bayescount.data import calendars, clocks
 from bayescount.data.cells import Column, cleaned, plain
 from bayescount.data.wording import option
 from bayescount.errors import DataError, DataWarning, warn
@@ -39,10 +41,13 @@ _FILLER = re.compile(
 )
 _CLOCK = re.compile(
     r"(?:^|(?<=\d)t|(?<=[a-z]\d{4}):|[ ,]+)(\d\d?):(\d\d)(?::(\d\d(?:[.,]\d+)?))?"
-    r" ?([ap]m)? ?(z|utc|gmt|[+-]\d\d(?::?\d\d)?)?$"
+    rf" ?([ap]m)? ?({clocks.ZONE})?$"
 )
-_YEAR_AND_PART = re.compile(r"(?P<year>\d{4})[-/ ]?(?P<mark>[wqm]) ?(?P<part>\d\d?)(?:-(?P<weekday>[1-7]))?")
-_PART_AND_YEAR = re.compile(r"(?P<mark>w|q|week) ?(?P<part>\d\d?)[-/ ,]+(?P<year>\d{4})")
+_WEEK = "w|kw|wk|ew|se|week|woche|semana"
+_YEAR_AND_PART = re.compile(
+    rf"(?P<year>\d{{4}})[-/_ ]*(?P<mark>q|m|{_WEEK})[-. ]*(?P<part>\d\d?)(?:-(?P<weekday>[1-7]))?"
+)
+_PART_AND_YEAR = re.compile(rf"(?P<mark>q|{_WEEK})[-. ]*(?P<part>\d\d?)[-/ ,]+(?P<year>\d{{4}})")
 _NUMBER_LIKE = re.compile(r"[-+]?\d*[.,]?\d*|\d{1,3}([ .,]\d{3})+([.,]\d+)?")
 _WRITE_ISO = f"Write it like 2020-01-31, or read the file without dates: {option('time_column', 'none')}."
 
@@ -58,14 +63,14 @@ class _Written(NamedTuple):
     month: int
     day: int
     open_order: bool = False
+    week: int | None = None  # if so, `day` counts from the start of that week
 
 
 def _split_date(text: str) -> _Written | None:
     if found := _YEAR_AND_PART.fullmatch(text) or _PART_AND_YEAR.fullmatch(text):
         year, part = int(found["year"]), int(found["part"])
-        if found["mark"].startswith("w"):
-            day = dt.date.fromisocalendar(year, part, int(found.groupdict().get("weekday") or 1))
-            return _Written(day.year, day.month, day.day)
+        if found["mark"] not in ("q", "m"):
+            return _Written(year, 1, int(found.groupdict().get("weekday") or 1), week=part)
         return _Written(year, part if found["mark"] == "m" else 3 * part - 2, 1)
     tokens = re.findall(r"\d+|[^\W\d_]+", re.sub("[年月日]", " ", _FILLER.sub(" ", text)))
     digits = [token for token in tokens if token.isdigit()]
@@ -83,6 +88,7 @@ def _split_date(text: str) -> _Written | None:
     return _Written(numbers[2], numbers[1], numbers[0], True) if sizes in ("nny", "nnn") else None
 
 
+@lru_cache(maxsize=2**12)  # stacked series repeat their dates
 def _split(cell: str) -> tuple[_Written | None, dt.timedelta, str] | None:
     """The date, the time of day and the zone in a cell; None if it holds neither a date nor a time."""
     text, time, zone = cleaned(cell), dt.timedelta(), ""
@@ -114,23 +120,26 @@ def holds_dates(cells: Sequence[str]) -> bool:
     return sum(map(is_date, filled)) > len(filled) / 2
 
 
-def full_year(year: int) -> int:
-    if year >= 100:
-        return year
-    return year + (2000 if 2000 + year <= dt.date.today().year + 5 else 1900)
-
-
 def _reading(dates: Sequence[_Written], dayfirst: bool) -> list[dt.datetime]:
     """The dates under one order, up to the first that does not exist."""
     read = []
-    for year, month, day, open_order in dates:
-        if open_order and not dayfirst:
-            month, day = day, month
+    for year, date in zip(calendars.full_years([date.year for date in dates]), dates, strict=True):
+        month, day = (date.day, date.month) if date.open_order and not dayfirst else (date.month, date.day)
         try:
-            read.append(dt.datetime(full_year(year), month, day))
-        except ValueError:
+            read.append(dt.datetime(year, month, day))
+        except (ValueError, OverflowError):
             break
     return read
+
+
+def _year_first(dates: Sequence[_Written]) -> list[dt.datetime] | None:
+    """Dates like 21/03/01 with the year in front, if only that keeps the file's order."""
+    if len(dates) < 12 or not all(date.open_order and date.year < 100 for date in dates):
+        return None
+    turned = [_Written(date.day, date.month, date.year) for date in dates]
+    readings = [_reading(turned, True), _reading(dates, True), _reading(dates, False)]
+    orderly = [len(reading) == len(dates) and calendars.runs_one_way(reading) for reading in readings]
+    return readings[0] if orderly == [True, False, False] else None
 
 
 def _sparseness(dates: Sequence[dt.datetime]) -> float:
@@ -169,12 +178,21 @@ def date_index(times: Any) -> pd.DatetimeIndex:
     return pd.DatetimeIndex(np.array(times, dtype="datetime64[us]"), name="date")
 
 
-def _offset(zone: str) -> dt.timedelta:
-    digits = re.sub(r"\D", "", zone).ljust(4, "0")
-    return dt.timedelta(hours=int(digits[:2]), minutes=int(digits[2:])) * (-1 if "-" in zone else 1)
+def _days(
+    column: Column, dates: list[_Written], dayfirst: bool | None, weeks: str | None
+) -> pd.DatetimeIndex:
+    if odd := [at for at, date in enumerate(dates) if (date.week is None) != (dates[0].week is None)]:
+        raise column.error(odd[0], f"which mixes weeks with other dates. {_WRITE_ISO}")
+    if dates[0].week is not None:
+        starts = calendars.week_starts(column, column, [(date.year, date.week or 0) for date in dates], weeks)
+        return date_index(starts) + pd.to_timedelta([date.day - 1 for date in dates], unit="D").as_unit("us")
+    days = (dayfirst is None and _year_first(dates)) or _settled(column, dates, dayfirst)
+    if short := [at for at, date in enumerate(dates) if date.year < 100]:
+        warn(f"{column.where(short[0])}. Its two-digit year is read as {days[short[0]].year}.", DataWarning)
+    return date_index(days)
 
 
-def parse_dates(column: Column, dayfirst: bool | None = None) -> pd.Index:
+def parse_dates(column: Column, dayfirst: bool | None = None, weeks: str | None = None) -> pd.Index:
     """Dates; or durations since midnight, if the cells hold times of day alone."""
     pieces = [piece for cell in column.cells if (piece := _split(cell)) is not None]
     dates = [date for date, _, _ in pieces if date is not None]
@@ -184,14 +202,12 @@ def parse_dates(column: Column, dayfirst: bool | None = None) -> pd.Index:
     if len(dates) < len(column.cells):
         at = next(at for at, cell in enumerate(column.cells) if not is_date(cell) or is_time_of_day(cell))
         raise column.error(at, f"which is not a date. {_WRITE_ISO}")
-    days = _settled(column, dates, dayfirst)
-    if short := [at for at, date in enumerate(dates) if date.year < 100]:
-        warn(f"{column.where(short[0])}. Its two-digit year is read as {days[short[0]].year}.", DataWarning)
-    index = date_index(days) + pd.TimedeltaIndex(times).as_unit("us")
-    if len(set(zones)) > 1 and len(set(times)) == 1 or not any(zones):  # daily, across a clock change
+    index = _days(column, dates, dayfirst, weeks) + pd.TimedeltaIndex(times).as_unit("us")
+    # Where the zone changes but the time of day does not, the values are daily.
+    offsetless = len(set(times)) == 1 if len(set(zones)) > 1 else zones[0] in ("", *clocks.ABBREVIATIONS)
+    if offsetless:
         return index.rename("date")
-    offsets = [_offset(zone) for zone in zones]
-    if (largest := max(offsets, key=abs)) and abs(largest) >= dt.timedelta(days=1):
+    offsets = [clocks.offset(zone) for zone in zones]
+    if abs(largest := max(offsets, key=abs)) >= dt.timedelta(days=1):
         raise column.error(offsets.index(largest), f"whose time zone does not exist. {_WRITE_ISO}")
-    universal = (index - pd.TimedeltaIndex(offsets).as_unit("us")).tz_localize("UTC").rename("date")
-    return universal.tz_convert(dt.timezone(offsets[0])) if len(set(offsets)) == 1 else universal
+    return clocks.with_offsets(index, offsets).rename("date")

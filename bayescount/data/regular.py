@@ -5,7 +5,8 @@ import calendar
 import numpy as np
 import pandas as pd
 
-from bayescount.data import spacing
+from bayescount.data import clocks, spacing
+from bayescount.data.timetable import Timetable
 from bayescount.data.wording import AS_CONSECUTIVE, counted, listed, option, written
 from bayescount.errors import DataError, DataWarning, warn
 from bayescount.limits import MAX_LENGTH
@@ -17,6 +18,7 @@ _CALENDAR_UNITS = {
     "M": ("month", 30.4),
     "Q": ("quarter", 91.3),
     "Y": ("year", 365),
+    "Y-SEP": ("water year", 365),  # a river's yearly peaks
 }
 
 
@@ -48,41 +50,69 @@ def shuffled_row_numbers(index: pd.Index) -> bool:
     return index.is_unique and not may_be_years and index.max() < 10**7
 
 
+def zero_hint(values: pd.Series) -> str:
+    """Small counts with gaps but no zero: the source probably leaves its zeros out."""
+    seen = values.dropna().to_numpy()
+    if seen.dtype.kind not in "iuf" or len(seen) < 8 or not 1 <= seen.min() <= 3 or (seen % 1).any():
+        return ""
+    return (
+        " No count is zero. If an absent or blank one means zero, read the file with "
+        f"{option('skipped', 'zero')}."
+    )
+
+
 def regular(frame: pd.DataFrame, name: str, skipped: str | None = None) -> pd.DataFrame:
     """`frame` sorted by time, with a row of NaN for each skipped time.
 
-    `skipped` says what absent days are: "missing" values, or days when the source was "closed".
+    `skipped` says what absent times are: "missing" values, times when the source was "closed", or "zero".
+    Rows for zeros come without a warning, and the caller fills the columns that it applies to.
     """
     refuse_repeats(frame.index, name)
-    spacing.refuse_runaway(frame.index.sort_values(), name)
+    hint = zero_hint(frame.iloc[:, 0]) if skipped is None and frame.shape[1] else ""
+    try:
+        spacing.refuse_runaway(frame.index.sort_values(), name, skipped)
+        frame = _sorted(frame, name)
+        index, grid = _times_and_grid(frame.index, name, skipped)
+    except DataError as error:
+        raise DataError(f"{error}{hint}") from None
+    check_length(len(grid), name)
+    if len(grid) == len(index):
+        return frame.set_axis(grid.rename(index.name) if isinstance(index, pd.DatetimeIndex) else index)
+    if skipped != "zero":
+        absent = [written(time) for time in grid[~grid.isin(index)]]
+        if isinstance(grid, pd.DatetimeIndex) and grid.freq == pd.offsets.BusinessDay() and skipped is None:
+            hint += f" If they are holidays, read the file with {option('skipped', 'closed')}."
+        skips = f"{name} skips {counted(len(absent), 'time point')}, now missing values: {listed(absent)}."
+        warn(skips + hint, DataWarning)
+    return frame.set_axis(index).reindex(grid.rename(index.name))
+
+
+def _sorted(frame: pd.DataFrame, name: str) -> pd.DataFrame:
     if not frame.index.is_monotonic_increasing:
         if not frame.index.is_monotonic_decreasing:
             late = frame.index[1:][frame.index[1:] < frame.index[:-1]][0]
             warn(f"{name} was sorted by time: {written(late)} came after a later time.", DataWarning)
         frame = frame.sort_index()
-    index = frame.index
+    return frame
+
+
+def _times_and_grid(index: pd.Index, name: str, skipped: str | None) -> tuple[pd.Index, pd.Index]:
+    """The times, moved if they lie only near a grid, and that grid."""
     if isinstance(index, pd.RangeIndex) or (isinstance(index, pd.DatetimeIndex) and index.freq is not None):
-        return frame
+        return index, index
     if isinstance(index, pd.DatetimeIndex):
-        index, grid = _dates_and_grid(index, name, skipped)
-    elif (grid := spacing.number_grid(index)) is None:
+        return _dates_and_grid(index, name, skipped)
+    if (grid := spacing.number_grid(index, skipped)) is None:
         raise spacing.uneven(index, name)
-    check_length(len(grid), name)
-    if len(grid) == len(index):
-        return frame.set_axis(grid.rename(index.name) if isinstance(index, pd.DatetimeIndex) else index)
-    absent = [written(time) for time in grid[~grid.isin(index)]]
-    message = f"{name} skips {counted(len(absent), 'time point')}, now missing values: {listed(absent)}."
-    if isinstance(grid, pd.DatetimeIndex) and grid.freq == pd.offsets.BusinessDay() and skipped is None:
-        message += f" If they are holidays, read the file with {option('skipped', 'closed')}."
-    warn(message, DataWarning)
-    return frame.set_axis(index).reindex(grid.rename(index.name))
+    return index, grid
 
 
 def _dates_and_grid(dates: pd.DatetimeIndex, name: str, skipped: str | None) -> tuple[pd.Index, pd.Index]:
-    found = spacing.date_grid(dates)
-    if found is None:
+    if (days := clocks.local_days(dates, name)) is not None:
+        dates = days
+    if (found := spacing.date_grid(dates, skipped)) is None:
         moved, unit = _snapped(dates)
-        if moved is None or (found := spacing.date_grid(moved)) is None:
+        if moved is None or (found := spacing.date_grid(moved, skipped)) is None:
             raise spacing.uneven(dates, name)
         warn(
             f"The times of {name} are not evenly spaced, but no {unit} has two. "
@@ -91,6 +121,16 @@ def _dates_and_grid(dates: pd.DatetimeIndex, name: str, skipped: str | None) -> 
         )
         dates = moved
     grid, step = found
+    if isinstance(step, Timetable) and step.cycle == "W":
+        if skipped is None:
+            at = int(np.diff(spacing.numbers_of(grid)).argmax())
+            warn(
+                f"{name} never has a value at some hours, so they are taken as closed, not as missing values: "
+                f"{grid[at]:%A %H:%M} is followed by {grid[at + 1]:%A %H:%M}. To impute them, use the series' "
+                f".asfreq, or read the file with {option('skipped', 'missing')}.",
+                DataWarning,
+            )
+        return dates, grid
     if isinstance(step, pd.offsets.CustomBusinessDay):
         unused = [day for at, day in enumerate(calendar.day_name) if at not in spacing.weekdays(dates)]
         warn(
@@ -98,7 +138,7 @@ def _dates_and_grid(dates: pd.DatetimeIndex, name: str, skipped: str | None) -> 
             "missing values. To impute them, pass the series' .asfreq('D'), or give them empty rows.",
             DataWarning,
         )
-    if len(grid) > len(dates) and skipped != "missing":
+    if len(grid) > len(dates) and skipped in (None, "closed"):
         grid = _without_holidays(dates, grid, step, name, certain=skipped == "closed")
     return dates, grid
 
@@ -119,7 +159,9 @@ def _without_holidays(
     """A market has no return on a holiday, so there is nothing to impute: Tuesday follows Friday."""
     working = isinstance(step, pd.offsets.BusinessDay)
     if certain and not (working or step == pd.offsets.Day()):
-        raise DataError(f"{option('skipped', 'closed')} is for daily series. {AS_CONSECUTIVE}")
+        raise DataError(
+            f"{option('skipped', 'closed')} is for daily series, and for hours that never occur. {AS_CONSECUTIVE}"
+        )
     closed = ~grid.isin(dates)
     if not certain:
         day = grid.month * 100 + grid.day

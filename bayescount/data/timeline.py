@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 
 from bayescount.data import spacing
-from bayescount.data.spacing import DAY, MONTH
+from bayescount.data.spacing import MONTH
+from bayescount.data.timetable import DAY, Timetable
 from bayescount.data.wording import written
 from bayescount.errors import DataError
 
@@ -37,8 +38,9 @@ class Timeline:
         """The `horizon` labels after the last."""
         index, step = self.index, self._step
         if not isinstance(index, pd.DatetimeIndex):
+            known, last = spacing.numbers_of((self.whole or self).index), spacing.numbers_of(index)[-1]
             return spacing.from_numbers(
-                spacing.numbers_of(index)[-1] + step * np.arange(1, horizon + 1), index
+                spacing.numbers_at(known, last, step, np.arange(1, horizon + 1)), index
             )
         try:
             dates = spacing.date_range(index[-1], step, periods=horizon + 1)
@@ -56,6 +58,9 @@ class Timeline:
         count = len(self.index) + horizon
         if period > 1 and isinstance(self.index, pd.DatetimeIndex | pd.PeriodIndex):
             dates = _as_dates(self.index.append(self.future(max(horizon, 4))))
+            # With opening hours, a period of 24 hours still goes by the clock, and one of 11 by those open.
+            if isinstance(self._step, Timetable) and not self._step.spans_whole_days(period):
+                return self._step.positions(dates)[:count] % period
             return _calendar_seasons(dates, period)[:count]
         first = 0
         if period > 1 and self.index.dtype.kind == "f" and np.isclose(self._step * period, 1):

@@ -1,7 +1,9 @@
 """Pieces of the messages about data."""
 
 import json
-from collections.abc import Sequence
+import re
+import shlex
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import pandas as pd
@@ -21,12 +23,27 @@ def option(name: str, value: Any) -> str:
     flag = name.replace("_", "-")
     if isinstance(value, bool):
         return f"{name}={value} (--{'' if value else 'no-'}{flag})"
-    return f"{name}={json.dumps(value, ensure_ascii=False)} (--{flag} {value})"
+    if isinstance(value, dict):
+        words = [f"{key}={item}" for key, item in value.items()]
+    else:
+        words = value if isinstance(value, list) else [str(value)]
+    flags = " ".join(f"--{flag}{_as_argument(word)}" for word in words)
+    return f"{name}={json.dumps(value, ensure_ascii=False)} ({flags})"
+
+
+def _as_argument(word: str) -> str:
+    """As a shell needs it. After a space, -1e30 would be taken for a flag."""
+    word = "".join(letter if letter.isprintable() else "?" for letter in word)
+    return ("=" if re.match(r"-(?![\d.]+$)", word) else " ") + shlex.quote(word)
 
 
 def quoted(text: str) -> str:
     """A user's text, cut short, and with control characters escaped so that a terminal ignores them."""
     return repr(text if len(text) <= 60 else text[:57] + "...")
+
+
+def named(names: Iterable[str], most: int = 3) -> str:
+    return listed([quoted(name) for name in names], most)
 
 
 def listed(items: Sequence[Any], most: int = 3) -> str:

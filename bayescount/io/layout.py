@@ -1,42 +1,22 @@
-"""Where the table is among a file's rows: below titles and units, above totals and footnotes."""
+"""Where the table is among a file's rows. The data are found first, and then the header that fits them."""
 
-from collections import defaultdict
-from collections.abc import Iterator, Sequence
+import re
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from itertools import chain
+from itertools import islice
 
-from bayescount.data.cells import MISSING, SAMPLE_ROWS, Column, Row, cleaned, plain
+from bayescount.data.cells import MISSING, SAMPLE_ROWS, Row, cleaned, matching, plain
 from bayescount.data.dates import is_date
-from bayescount.data.regular import check_length
 from bayescount.data.time_names import hints_at_time, names_counter, names_dates, part_named
-from bayescount.data.wording import listed, option, quoted
 from bayescount.errors import DataError, DataWarning, warn
 from bayescount.io.numerals import is_number
-from bayescount.limits import MAX_LENGTH
+from bayescount.io.table import Table, is_datum, is_word
+from bayescount.io.wide_format import times_across
 
-_TOTALS = [
-    "total",
-    "totals",
-    "totale",
-    "totaal",
-    "grandtotal",
-    "sum",
-    "summe",
-    "suma",
-    "soma",
-    "gesamt",
-    "mean",
-    "average",
-]
-_NO_DATA = "The file is empty, or has a header and no rows of numbers. Give a file with data."
-
-
-def _is_datum(cell: str) -> bool:
-    return is_number(cell) or is_date(cell)
-
-
-def _is_word(cell: str) -> bool:
-    return cleaned(cell) not in MISSING and not _is_datum(cell)
+_PROSE = re.compile(r"\b(the|of|by|in|for|and|is|are|with|from|at)\b|^\S+:\s|\w\w\.$", re.IGNORECASE)
+_KEYS = re.compile("units?|station|site|name|source|parameter|variable|notes?|comment|description|title")
+_COLUMN_FORMAT = re.compile(r"\d+[sdn]")  # USGS writes a row of widths and types under its headers
 
 
 def _is_comment(row: Row) -> bool:
@@ -44,60 +24,137 @@ def _is_comment(row: Row) -> bool:
     return first.startswith("#") and cleaned(first) not in MISSING and not first.endswith(("!", "?"))
 
 
-def matching(names: Sequence[str], wanted: str) -> list[int]:
-    """The columns called `wanted`: exactly if possible, else in any case, else by letters and digits."""
-    for form in (str.strip, lambda name: name.strip().casefold(), plain):
-        if form(wanted) and (found := [at for at, name in enumerate(names) if form(name) == form(wanted)]):
-            return found
-    return []
+@dataclass(frozen=True)
+class _Body:
+    """What the rows of data look like."""
+
+    start: int  # the position of the first among the file's filled rows
+    typical: int  # and of one that is surely data
+    width: int
+    widest: int
+    held: list[int]  # the columns of numbers or dates
+    dated: bool  # is the first of those one of dates?
+    spaced: bool  # do spaces part the cells?
+    metadata: int  # the position of the last row above them like `station,1234`; -1 if there is none
 
 
-def _header_among(rows: Sequence[Row], wanted: Sequence[str]) -> tuple[int | None, int]:
-    """The position of the header, if there is one, and of the first row after it or after the titles."""
-    uncommented = [row for row in rows if not _is_comment(row)] or rows
-    late = uncommented[len(uncommented) // 2 :][:40]
-    width = max(len(row.cells) for row in late)
+def _head(rows: Iterable[Row]) -> tuple[list[Row], list[int]]:
+    """The first filled rows, and which of them have a number or a date."""
+    head: list[Row] = []
+    with_data: list[int] = []
+    for row in islice((row for row in rows if any(row.cells)), 100 * SAMPLE_ROWS):
+        if not _is_comment(row) and any(map(is_datum, row.cells[:100])):
+            with_data.append(len(head))
+        head.append(row)
+        if len(with_data) == SAMPLE_ROWS:
+            break
+    return head, with_data or list(range(len(head)))
+
+
+def _body(head: list[Row], with_data: list[int], spaced: bool) -> _Body:
+    width = Counter(len(head[at].cells) for at in reversed(with_data)).most_common(1)[0][0]
+    alike = [at for at in with_data if len(head[at].cells) == width]
+    late = [head[at] for at in alike[len(alike) // 2 :][:40]]
     held = [
         at
         for at in range(min(width, 50))
-        if sum(_is_datum(row.cell(at)) for row in late) > sum(_is_word(row.cell(at)) for row in late)
+        if sum(is_datum(row.cell(at)) for row in late) > sum(is_word(row.cell(at)) for row in late)
     ]
-    start = next((at for at, row in enumerate(rows) if held and _is_datum(row.cell(held[0]))), len(rows))
-    named = [name for name in wanted if not is_number(name)]
+    dated = bool(held) and sum(is_date(row.cell(held[0])) for row in late) > len(late) / 2
 
-    def spells(row: Row) -> bool:
-        return any(matching(row.cells, name) for name in named)
+    def is_data(row: Row) -> bool:
+        if not held or _is_comment(row) or 2 * len(row.cells) < len(held):
+            return False
+        words = sum(is_word(row.cell(at)) for at in held)
+        return (is_date if dated else is_datum)(row.cell(held[0])) and words <= len(held) / 2
 
-    def could_be_header(at: int) -> bool:
-        filled = [cell for cell in rows[at].cells if cell]
-        if at >= start:  # a title that is a date or a year stands above it
-            return at < 10 and spells(rows[at]) and not any(map(_is_datum, filled))
-        title = len(held) > 1 and len(filled) == 1 and bool(rows[at].cell(0)) and not spells(rows[at])
-        comment = _is_comment(rows[at]) and len(filled) < max(len(held), 2) and not spells(rows[at])
-        pandas_unnamed = at == 0 and rows[at].cells == ["", "0"]
-        return pandas_unnamed or (any(map(_is_word, filled)) and not title and not comment)
+    data = [at for at, row in enumerate(head) if is_data(row)]
+    widest = max([width, *(len(head[at].cells) for at in data[1:])])
+    start = data[0] if data else len(head)
+    pairs = [at for at, row in enumerate(head[:start]) if _is_key_and_value(row)]
+    return _Body(start, alike[len(alike) // 2], width, widest, held, dated, spaced, max(pairs, default=-1))
 
-    def merit(at: int) -> tuple[int, ...]:
-        cells = rows[at].cells
-        timed = any(part_named(cell) or plain(cell) == "date" for cell in cells)
-        blanks_above = rows[at].number - at
-        filled = sum(map(bool, cells))
+
+def _names(row: Row, body: _Body) -> tuple[list[str], bool]:
+    """A row's cells as names, and whether it had to be split another way than the data to give them."""
+    cells = row.cells
+    if body.spaced and cells[0].startswith(("#", "%")):
+        cells = [*filter(None, [cells[0].lstrip("#%")]), *cells[1:]] or [""]
+    if body.spaced:
+        cells = [cell.rstrip(",;") for cell in cells]
+    if body.width <= len(cells) <= body.widest or body.width == 1:
+        return cells, False
+    for separator in (r"\t", ";", r"\|", ",", r"\s{2,}", r"\s+"):
+        names = [name.strip(' "') for name in re.split(separator, row.text.strip().lstrip("#% \t"))]
+        if len(names) == body.width and all(names):
+            return names, True
+    return cells, False
+
+
+class _Candidate:
+    """A row that may be the header, and the evidence for it."""
+
+    def __init__(self, head: list[Row], at: int, body: _Body, wanted: Sequence[str]) -> None:
+        self.at, self.body, self.blanks_above = at, body, head[at].number - at
+        self.names, self.resplit = _names(head[at], body)
+        self.filled = [name for name in self.names if name]
+        self.comment = _is_comment(head[at])
+        below_are_dates = any(map(is_date, head[body.typical].cells[-3:]))
+        self.across = at <= body.start and not below_are_dates and bool(times_across(self.names))
+        # Metadata may well say "period" or the series' name, but not above the columns that hold them.
+        doubtful = at <= body.metadata
+        over_values = self.names[: body.width] if doubtful else self.names
+        over_times = self.names[: min(body.held, default=0) + 1] if doubtful else self.names
+        self.spelled = any(matching(over_values, name) for name in wanted if not is_number(name))
+        timely = any(part_named(name) or names_dates(name) for name in over_times)
+        self.timed = self.across or (timely and not any(map(is_date, self.filled)))
+
+    def possible(self) -> bool:
+        body, known = self.body, self.spelled or self.timed
+        if self.across or (self.at == 0 and self.names == ["", "0"]):  # pandas writes that for no name
+            return True
+        if self.at >= body.start:  # a title that is a date or a year stands above it
+            return known and self.at < max(body.typical, 2) and not any(map(is_datum, self.filled))
+        prose = _PROSE.search(" ".join(self.filled)) is not None
+        if self.comment and (body.spaced or self.resplit):
+            return known and not prose and body.width <= len(self.names) <= body.widest
+        if self.comment:
+            return self.spelled or (len(self.filled) >= max(len(body.held), 2) and (self.timed or not prose))
+        if self.resplit or (body.spaced and not body.width - 1 <= len(self.names) <= body.widest):
+            return known and not prose
+        title = len(body.held) > 1 and len(self.filled) == 1 and bool(self.names[0])
+        key = body.dated and (
+            _KEYS.fullmatch(plain(self.names[0])) and body.held[0] == 0 or len(self.filled) > body.widest
+        )
+        metadata = body.start >= 3 and (key or self.at <= body.metadata)
+        return known or (any(map(is_word, self.filled)) and not title and not metadata)
+
+    def merit(self) -> tuple[int, ...]:
         return (
-            filled >= len(held),
-            spells(rows[at]),
-            timed,
-            filled,
-            -sum(map(_is_datum, cells)),
-            blanks_above,
-            -at,
+            len(self.filled) + (not self.names[0]) >= len(self.body.held),
+            self.spelled,
+            self.timed,
+            not (self.resplit or self.comment),
+            min(len(self.filled), self.body.widest),
+            -sum(map(is_datum, self.names[:50])),
+            self.blanks_above,
+            -self.at,
         )
 
-    header = max(filter(could_be_header, range(min(max(start, 10), len(rows)))), key=merit, default=None)
-    if header is not None:
-        return header, header + 1
-    return None, next(
-        (at for at, row in enumerate(rows) if not all(map(_is_word, filter(None, row.cells)))), 0
-    )
+
+def _header(head: list[Row], body: _Body, wanted: Sequence[str]) -> tuple[int, list[str]] | None:
+    """The position of the row that is most like a header, and its names."""
+    candidates = (_Candidate(head, at, body, wanted) for at in range(min(body.start + 40, len(head))))
+    if (best := max(filter(_Candidate.possible, candidates), key=_Candidate.merit, default=None)) is None:
+        return None
+    above = head[best.at - 1].cells if best.at else []
+    if not best.names[0] and len(above) > 1 and hints_at_time(above[0]):  # names in two rows
+        return best.at, [above[0], *best.names[1:]]
+    return best.at, best.names
+
+
+def _is_key_and_value(row: Row) -> bool:
+    return not _is_comment(row) and is_word(row.cell(0)) and any(map(is_datum, row.cells[1:4]))
 
 
 def _has_row_names(names: Sequence[str], rows: Sequence[Row], separator: str | None) -> bool:
@@ -111,7 +168,7 @@ def _has_row_names(names: Sequence[str], rows: Sequence[Row], separator: str | N
     timed = hints_at_time(names[0]) or names_counter(names[0]) or plain(names[0]) == "id"
     if names_dates(names[0]) or part_named(names[0]) == "year":  # 1 is neither, so it is a row number
         timed = "1" not in firsts
-    if timed or not numbered or sum(_is_datum(row.cells[-1]) for row in rows) <= len(rows) / 2:
+    if timed or not numbered or sum(is_datum(row.cells[-1]) for row in rows) <= len(rows) / 2:
         return False
     warn(
         "Each row has one cell more than the header, so the first is taken as a row name, as R writes it. "
@@ -121,158 +178,73 @@ def _has_row_names(names: Sequence[str], rows: Sequence[Row], separator: str | N
     return True
 
 
-def _total_label(row: Row, times: Sequence[int]) -> str | None:
-    """The cell that marks a row as a total. A row with a time is none."""
-    if times and all(_is_datum(row.cell(at)) for at in times):
+def find_table(
+    read: Callable[[], Iterable[Row]], wanted: Sequence[str], separator: str | None
+) -> Table | None:
+    """The table among the rows that `read` gives; None if there is none. A workbook has no `separator`."""
+    head, with_data = _head(read())
+    if not head:
         return None
-    labels = [next(filter(None, row.cells), ""), *map(row.cell, times)]
-    return next(
-        (label for label in labels if {plain(label), *map(plain, label.split()[:1])} & set(_TOTALS)), None
-    )
+    body = _body(head, with_data, separator == " ")
+    header = _header(head, body, wanted)
+    titles = [at for at, row in enumerate(head[: body.start]) if _is_title(row, body)]
+    start = (header[0] if header else max(titles, default=-1)) + 1
+    if not (below := [row for row in head[start:] if not _is_comment(row)]):
+        return None
+    width = body.widest if body.spaced else max(row.width for row in below)
+    names = header[1] if header else [str(at + 1) for at in range(width)]
+    if header and _has_row_names(names, below, separator):
+        names = ["", *names]
+    if separator not in (",", " "):  # there, a surplus cell may be half of a number or of a name
+        names = names + [""] * (width - len(names))
+    top = head[header[0]] if header else Row(head[start].number - 1, [])
+    ends = _cell_ends(head[body.typical]) if body.spaced else []
+    return Table(names, lambda: _data_rows(read(), top, ends, len(names)), bool(header), separator)
 
 
-@dataclass
-class Table:
-    """The names of a table's columns and its first rows. `columns` reads on to the end, once."""
-
-    names: list[str]
-    has_header: bool
-    sample: list[Row]
-    _rest: Iterator[Row]
-    _spaced: bool  # spaces part the cells, so an empty one leaves no trace
-
-    @classmethod
-    def find(cls, rows: Iterator[Row], wanted: Sequence[str], separator: str | None) -> "Table":
-        if (table := cls.find_any(rows, wanted, separator)) is None:
-            raise DataError(_NO_DATA)
-        return table
-
-    @classmethod
-    def find_any(cls, rows: Iterator[Row], wanted: Sequence[str], separator: str | None) -> "Table | None":
-        head: list[Row] = []
-        filled: list[Row] = []
-        comments = 0
-        for row in rows:
-            if row.cells and (filled or any(row.cells)):
-                head.append(row)
-            if any(row.cells):
-                filled.append(row)
-            comments += _is_comment(row)
-            if len(filled) - comments == SAMPLE_ROWS or len(head) > MAX_LENGTH:
-                break
-        if not filled:
-            return None
-        header, start = _header_among(filled, wanted)
-        if start == len(filled):
-            return None
-        above = filled[start].number - 1 if header is None else filled[header].number
-        sample = [row for row in head if row.number > above]
-        if header is None:
-            numbers = [str(at + 1) for at in range(max(row.width for row in sample))]
-            return cls(numbers, False, sample, rows, separator == " ")
-        names = filled[header].cells
-        if _has_row_names(names, filled[start:], separator):
-            names = ["", *names]
-        if separator != ",":  # there, a surplus cell may be half of a number
-            names = names + [""] * (max(row.width for row in sample) - len(names)) * (separator != " ")
-        return cls(names, True, sample, rows, separator == " ")
-
-    def cells(self, at: int) -> list[str]:
-        """The first filled cells of a column."""
-        return [
-            cell
-            for row in self.sample
-            if cleaned(cell := row.cell(at)) not in MISSING and not _is_comment(row)
-        ]
-
-    def columns(self, times: Sequence[int], values: Sequence[int], keep_empty: bool) -> dict[int, Column]:
-        """The chosen columns, whole. Of each row only those cells are kept, however wide the file is."""
-        kept: list[Row] = []
-        chosen, labelled, comments = [*times, *values], defaultdict(list), set()
-        for row in chain(self.sample, self._rest):
-            if _is_comment(row) and not self._is_overflow(row, started=bool(kept)):
-                comments.add(row.number)
-                continue
-            if not (any(row.cells) or (row.cells == [""] and not times)):  # pandas writes a lone gap as ""
-                continue
-            if row.width > len(self.names):
-                self._check_surplus(row)
-            if self._spaced and row.width < len(self.names) and row.width - 1 not in times:
-                self._check_shortfall(row)
-            if label := _total_label(row, times):
-                labelled[label].append(row.number)
-            kept.append(Row(row.number, [row.cell(at) for at in chosen]))
-            check_length(len(kept) - SAMPLE_ROWS, "The file")
-        # A label that most rows have is a category.
-        totals = {at for rows in labelled.values() if len(rows) <= max(len(kept) / 2, 2) for at in rows}
-        kept = _trimmed(kept, len(times), totals)
-        if not kept:
-            raise DataError(_NO_DATA)
-        if not times:
-            kept = _with_empty_rows(kept, keep_empty, comments)
-        check_length(len(kept), "The file")
-        numbers = [row.number for row in kept]
-        return {
-            at: Column(self.names[at] or str(at + 1), [row.cell(place) for row in kept], numbers)
-            for place, at in enumerate(chosen)
-        }
-
-    def _is_overflow(self, row: Row, started: bool) -> bool:
-        """Whether ### is no comment, but how a spreadsheet shows a value too wide for its column."""
-        if set(row.cell(0)) != {"#"} or len(row.cell(0)) < 3 or self._spaced:
-            return False
-        return started if len(self.names) == 1 else any(map(_is_datum, row.cells))
-
-    def _check_shortfall(self, row: Row) -> None:
-        usual = sum(is_number(other.cell(row.width)) for other in self.sample) > len(self.sample) / 2
-        if usual and is_number(row.cell(row.width - 1)) and not _total_label(row, []):
-            raise DataError(
-                f"Row {row.number} has {row.width} of the table's {len(self.names)} cells, and only spaces part "
-                "them, so it is unclear which is empty. Write NA there, or save the file with commas."
-            )
-
-    def _check_surplus(self, row: Row) -> None:
-        if any(map(_is_datum, row.cells[len(self.names) :])) and not _is_word(row.cell(0)):
-            raise DataError(
-                f"Row {row.number} has {row.width} cells, but the table has {len(self.names)} columns: "
-                f"{listed([quoted(cell) for cell in row.cells], 6)}. If a number holds the separator, as 5,6 "
-                "or 1,234 does, put it in quotes or save the file with semicolons; else name every column."
-            )
+def _is_title(row: Row, body: _Body) -> bool:
+    return any(map(is_word, row.cells)) or 2 * len(row.cells) < len(body.held)
 
 
-def _trimmed(rows: list[Row], times: int, totals: set[int]) -> list[Row]:
-    """Without units at the top, and totals and notes at the bottom. The first `times` cells are the time."""
-
-    def undated(row: Row) -> bool:
-        return times > 0 and not any(map(_is_datum, row.cells[:times]))
-
-    def valueless(row: Row) -> bool:
-        return not any(map(is_number, row.cells[times:]))
-
-    start, end = 0, len(rows)
-    while start < min(end, 3) and undated(rows[start]) and valueless(rows[start]):
-        start += 1
-    while end > start and (
-        rows[end - 1].number in totals or (undated(rows[end - 1]) and valueless(rows[end - 1]))
-    ):
-        end -= 1
-    if dropped := [row for row in rows[:start] + rows[end:] if any(row.cells) or row.number in totals]:
-        shown = [f"row {row.number} ({quoted(' '.join(row.cells).strip())})" for row in dropped]
-        warn(f"Left out as units, totals or notes: {listed(shown)}.", DataWarning)
-    return rows[start:end]
+def _data_rows(rows: Iterable[Row], header: Row, ends: list[int], width: int) -> Iterator[Row]:
+    """The rows below `header`, without comments and repeats of it."""
+    started = False
+    for row in rows:
+        if row.number <= header.number or (
+            _is_comment(row) and not _is_overflow(row, width, started and not ends)
+        ):
+            continue
+        started = started or any(row.cells)
+        if len(header.cells) > 1 and row.cells[:2] == header.cells[:2]:
+            _check_repeat(row, header.cells)
+        elif len(row.cells) < 2 or not all(map(_COLUMN_FORMAT.fullmatch, row.cells)):
+            yield _aligned(row, ends) if 0 < len(row.cells) < len(ends) else row
 
 
-def _with_empty_rows(rows: list[Row], keep: bool, comments: set[int]) -> list[Row]:
-    """Without dates, an empty row may be layout or a missing value."""
-    check_length((rows[-1].number - rows[0].number) // 4, "The file")
-    by_number = {row.number: row for row in rows}
-    span = [number for number in range(rows[0].number, rows[-1].number + 1) if number not in comments]
-    if keep:
-        return [by_number.get(number, Row(number, [])) for number in span]
-    if empty := [number for number in span if number not in by_number]:
-        warn(
-            f"The file has no dates, and empty rows between its values (row {listed(empty)}). They are left "
-            f"out. If they are missing values, pass {option('skipped', 'missing')}.",
-            DataWarning,
+def _is_overflow(row: Row, width: int, started: bool) -> bool:
+    """Whether ### is no comment, but how a spreadsheet shows a value too wide for its column."""
+    if not re.fullmatch("###+", row.cell(0)):
+        return False
+    return started if width == 1 else any(map(is_datum, row.cells)) and not any(map(is_word, row.cells[1:2]))
+
+
+def _check_repeat(row: Row, header: list[str]) -> None:
+    """A header may come again for each page or site. USGS starts a name with a number of the site's own."""
+    first, again = ([re.sub(r"^\d+_", "", name) for name in names if name] for names in (header, row.cells))
+    if first != again:
+        raise DataError(
+            f"Row {row.number} starts a second table, with other columns. Give each its own file."
         )
-    return rows
+
+
+def _cell_ends(row: Row) -> list[int]:
+    return [cell.end() for cell in re.finditer(r"\S+", row.text)]
+
+
+def _aligned(row: Row, ends: list[int]) -> Row:
+    """In columns of fixed width, a cell's place shows which of the others are empty."""
+    cells = dict(zip(_cell_ends(row), row.cells, strict=False))
+    # With single spaces, cells that happen to be as wide as those above them would seem to be in place.
+    if len(cells) == len(row.cells) and set(cells) <= set(ends) and "  " in row.text.strip():
+        return row._replace(cells=[cells.get(end, "") for end in ends])
+    return row

@@ -1,5 +1,6 @@
 """Numbers as people write them. A whole column is read one way, never cell by cell."""
 
+import math
 import re
 from collections.abc import Collection, Iterable, Sequence
 
@@ -20,11 +21,13 @@ _FORMS = {
     for mark, other in ((".", ","), (",", r"\."))
 }
 _UNIT = re.compile(r"^[$€£¥] ?| ?[$€£¥%]$")
-_SENTINELS = (-99, -99.9, -99.99, -999, -999.9, -999.99, -9999, -99999, 999.9, 9999, 9999.9, 99999)
+_FLAG = re.compile(
+    r"(?<=\d)([*#]+| [bdeprsu]{1,3}| ?\([a-z]\)| ?\[[a-z]\])$"
+)  # provisional, estimated and so on
 
 
 def _bare(cell: str) -> str:
-    text = cleaned(cell)
+    text = _FLAG.sub("", cleaned(cell))
     if text.startswith("(") and text.endswith(")"):  # an accountant's minus
         return "-" + _UNIT.sub("", text[1:-1])
     return "-" + _UNIT.sub("", text[1:]) if text.startswith("-") else _UNIT.sub("", text)
@@ -47,7 +50,9 @@ def _marks_shown(texts: Iterable[str]) -> list[str]:
     return [marks[0] for marks in readable if len(marks) == 1]
 
 
-def _decimal_mark(column: Column, texts: Sequence[str], separator: str | None, context: Iterable[str]) -> str:
+def decimal_mark(column: Column, separator: str | None, context: Iterable[str]) -> str:
+    """`context` holds the file's other cells, which may show the mark where the column does not."""
+    texts = list(map(_bare, column.cells))
     marked = [at for at, text in enumerate(texts) if ("." in text or "," in text) and is_number(text)]
     if not marked:
         return "."
@@ -75,27 +80,26 @@ def _decimal_mark(column: Column, texts: Sequence[str], separator: str | None, c
 
 
 def parse_numbers(
-    column: Column,
-    decimal: str | None = None,
-    missing: Collection[str] = (),
-    separator: str | None = None,
-    context: Iterable[str] = (),
+    column: Column, mark: str, missing: Collection[str] = (), blank: float = np.nan
 ) -> np.ndarray:
-    """Floats, NaN at gaps. `context` holds the file's other cells, which may show its decimal mark."""
-    absent = MISSING | {cleaned(word) for word in missing}
-    texts = ["" if cleaned(cell) in absent else _bare(cell) for cell in column.cells]
-    mark = decimal or _decimal_mark(column, texts, separator, context)
-    values = np.full(len(texts), np.nan)
-    for at, text in enumerate(texts):
-        if cleaned(column.cells[at]) not in absent:
-            value = _value(text, mark)
-            if value is None or np.isinf(value):
+    """Floats, with NaN for missing values, and `blank` for an empty cell or a dash."""
+    absent = (
+        dict.fromkeys(MISSING, np.nan)
+        | {"": blank, "-": blank}
+        | dict.fromkeys(map(cleaned, missing), np.nan)
+    )
+    values, written = np.empty(len(column.cells)), []
+    for at, cell in enumerate(column.cells):
+        if (value := absent.get(cleaned(cell))) is None:
+            if (value := _value(_bare(cell), mark)) is None or math.isinf(value):
                 raise _not_a_number(column, at, mark)
-            values[at] = value
-    codes = np.array([_value(cleaned(word), ".") for word in missing], dtype=float)
+            written.append(at)
+        values[at] = value
+    codes = np.array(
+        [_value(cleaned(word), ".") or _value(cleaned(word), mark) for word in missing], dtype=float
+    )
     values[np.isin(values, codes)] = np.nan  # -999 also stands for -999.0
-    _check_units(column, np.flatnonzero(~np.isnan(values)))
-    _warn_of_sentinels(column, values)
+    _check_marks(column, [at for at in written if not math.isnan(values[at])])
     return values
 
 
@@ -110,11 +114,15 @@ def _not_a_number(column: Column, at: int, mark: str) -> DataError:
     return column.error(
         at,
         "which is not a finite number. Correct it; or, if it stands for a missing value, empty the cell or "
-        f"pass {option('missing', 'WORD')}.",
+        f"pass {option('missing', cell if len(cell) < 20 and cell.isprintable() else 'WORD')}.",
     )
 
 
-def _check_units(column: Column, present: np.ndarray) -> None:
+def _check_marks(column: Column, present: Sequence[int]) -> None:
+    """Tell of the flags and signs that the numbers were read without."""
+    if flagged := [at for at in present if _FLAG.search(cleaned(column.cells[at]))]:
+        count = counted(len(flagged), "such value")
+        warn(f"{column.where(flagged[0])}. It is read without its flag ({count} in all).", DataWarning)
     units = [re.sub(r"[^$€£¥%]", "", column.cells[at]) for at in present]
     for at, unit in zip(present, units, strict=True):
         if unit != units[0]:
@@ -122,18 +130,3 @@ def _check_units(column: Column, present: np.ndarray) -> None:
             raise column.error(at, f"but {first} above it. Write all its numbers in the same unit.")
     if units and units[0]:
         warn(f"{column.where(present[0])}. Its numbers are read without the {units[0]} sign.", DataWarning)
-
-
-def _warn_of_sentinels(column: Column, values: np.ndarray) -> None:
-    suspect = np.isin(values, _SENTINELS)
-    others = values[~suspect & ~np.isnan(values)]
-    if suspect.any() and others.size:
-        outlying = np.abs(values - np.median(others)) > 2 * np.ptp(others)
-        suspect &= outlying | ((values < 0) & (others.min() >= 0))
-    if suspect.any():
-        at = int(suspect.argmax())
-        warn(
-            f"{column.where(at)} ({counted(suspect.sum(), 'such value')} in all), far from its other values. "
-            f"It is kept. If it is a code for a missing value, pass {option('missing', f'{values[at]:g}')}.",
-            DataWarning,
-        )

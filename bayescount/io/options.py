@@ -31,6 +31,10 @@ class Options:
         for name in ("dayfirst", "count"):
             if getattr(self, name) not in (None, True, False):
                 raise DataError(f"{name} must be True or False; got {getattr(self, name)!r}.")
+        if self.count and self.skipped not in (None, "zero"):
+            raise DataError("With count=True (--count), a day with no row is a zero. Leave skipped out.")
+        if self.count:
+            object.__setattr__(self, "skipped", "zero")
 
     @property
     def conditions(self) -> dict[str, list[str]]:

@@ -1,23 +1,19 @@
 """Read series from CSV, TSV, plain text, xlsx or standard input."""
 
-import sys
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from bayescount.data.cells import plain
-from bayescount.data.regular import regular
-from bayescount.data.wording import listed, option, quoted
-from bayescount.errors import DataError, DataWarning, one_of, warn
-from bayescount.files import as_path
-from bayescount.io import text
-from bayescount.io.layout import Table, matching
-from bayescount.io.numerals import is_number, parse_numbers
-from bayescount.io.time_columns import find_time_columns, time_index
-from bayescount.io.workbook import Workbook
-from bayescount.limits import MAX_FILE_BYTES
+from bayescount.errors import DataError
+from bayescount.io import frames, long_format, wide_format
+from bayescount.io.options import OPTIONS, Options, typed, words
+from bayescount.io.selection import Selection, select_count, select_values
+from bayescount.io.source import open_table
+from bayescount.io.table import Table
+
+Columns = Sequence[str | int | None] | None
 
 
 def read_series(
@@ -31,174 +27,148 @@ def read_series(
     skipped: str | None = None,
     sheet: str | None = None,
     encoding: str | None = None,
+    where: Mapping[str, Any] | None = None,
+    weeks: str | None = None,
+    count: bool = False,
 ) -> pd.Series:
-    """One column of a file, in time order on a regular index, with NaN at gaps.
+    """Read one series from a CSV, text or xlsx file.
 
-    `path` is a file's name, an open file, or "-" for standard input. `column` is a name, or a number
-    counted from 1; it may be left out if there is one column of values. The rest is found from the file,
-    and is needed only when a message asks for it:
+    The layout is found from the file. Anything left out or filled in is reported in a `DataWarning`, and a
+    file that cannot be read for certain raises a `DataError` that names the option to pass.
 
-    - `time_column`: the column or columns that tell the time; "none" numbers the rows from 0.
-    - `dayfirst`: is 01/02/2020 the first of February?
-    - `decimal`: the decimal mark, "." or ","; the other one then separates thousands.
-    - `missing`: more words or numbers that stand for a missing value.
-    - `skipped`: are absent days and empty rows "missing" values, or days when the source was "closed"?
-    - `sheet`, `encoding`: of a workbook, and of a text file.
+    Parameters
+    ----------
+    path : str, path or open file
+        The file, or "-" for standard input.
+    column : str or int, optional
+        The column's name, or its number counted from 1; a row's name if time runs across the file. It may be
+        left out if the file has one series.
+    time_column : str or list of str, optional
+        The column or columns that tell the time. "none" numbers the rows from 0.
+    dayfirst : bool, optional
+        Whether 01/02/2020 is the first of February.
+    decimal : {".", ","}, optional
+        The decimal mark. The other one then separates thousands.
+    missing : str, float or list of them
+        More words or numbers that stand for a missing value.
+    skipped : {"missing", "closed", "zero"}, optional
+        What a time without a row is: a gap, a time when the source was closed, or a zero. With "zero", blank
+        cells are zeros too.
+    sheet : str, optional
+        The sheet of a workbook.
+    encoding : str, optional
+        The encoding of a text file.
+    where : dict, optional
+        Read only the rows that have these values, as in ``{"region": "North"}``. A list allows several.
+    weeks : {"iso", "mmwr"}, optional
+        Whether numbered weeks are ISO weeks, which start on Monday, or MMWR weeks, which start on Sunday.
+    count : bool
+        Count the rows of each day, in a file with one row for each case or event.
+
+    Returns
+    -------
+    pandas.Series
+        Floats in time order on a regular index, with NaN at gaps.
+
+    Examples
+    --------
+    >>> from io import StringIO
+    >>> file = StringIO("date,region,cases\\n2024-03-01,North,4\\n2024-03-01,South,7\\n2024-03-03,North,2\\n")
+    >>> bc.read_series(file, "cases", where={"region": "North"}, skipped="zero").tolist()
+    [4.0, 0.0, 2.0]
     """
-    options = {"time_column": time_column, "dayfirst": dayfirst, "decimal": decimal, "missing": missing}
-    return read_columns(path, [column], **options, skipped=skipped, sheet=sheet, encoding=encoding)[0]
+    options = Options(time_column, dayfirst, decimal, missing, skipped, sheet, encoding, where, weeks, count)
+    return frames.together(*_opened(path, [column], [], (), options), options)[""].iloc[:, 0]
 
 
-def read_columns(path: Any, columns: Sequence[str | int | None], **options: Any) -> list[pd.Series]:
-    """Several columns on one index, in one pass: standard input can be read only once."""
-    decimal, skipped = options.get("decimal"), options.get("skipped")
-    for name, value, choices in (
-        ("decimal", decimal, (".", ",")),
-        ("skipped", skipped, ("missing", "closed")),
-    ):
-        if value is not None:
-            one_of(name, value, choices)
-    dayfirst = options.get("dayfirst")
-    if dayfirst not in (None, True, False):
-        raise DataError(f"dayfirst must be True or False; got {dayfirst!r}.")
-    wanted = [None if column is None else _typed(column) for column in columns]
-    table, separator, hint = _table(_content(path), [name for name in wanted if name], options)
-    given_times = _given_times(table, options.get("time_column"), hint)
-    chosen = [_choose(table, name, given_times, hint) for name in wanted]
-    places = [at for at, _ in chosen]
-    times = find_time_columns(table, places) if given_times is None else given_times
-    context = [cell for row in table.sample for at, cell in enumerate(row.cells[:50]) if at not in times]
-    cells = table.columns(times, places, keep_empty=skipped == "missing")
-    missing = _words(options.get("missing"))
-    frame = pd.DataFrame(
-        {at: parse_numbers(cells[at], decimal, missing, separator, context) for at in places}
-    )
-    for at, name in chosen:
-        if frame[at].isna().all():
-            raise DataError(f"All values of column {quoted(name)} are missing. Choose a column with numbers.")
-    if times:
-        index = time_index([cells[at] for at in times], dayfirst, decimal)
-        frame = regular(frame.set_axis(index), chosen[0][1], skipped)
-    return [frame[at].rename(name) for at, name in chosen]
+def read_table(
+    path: Any,
+    column: str | int | Sequence[str | int] | None = None,
+    *,
+    by: str | Sequence[str] | None = None,
+    **options: Any,
+) -> pd.DataFrame:
+    """Read all the series of a file, on one index.
+
+    The series are the file's columns, the groups of the column `by`, or the rows of a file whose time runs
+    across. Columns of text stay text, and rows after a column's last value are kept, so that the table can
+    hold covariates and their future values.
+
+    Parameters
+    ----------
+    path : str, path or open file
+        The file, or "-" for standard input.
+    column : str, int or list of them, optional
+        Read only these columns. With `by`, the column of values.
+    by : str or list of str, optional
+        The column whose values name the series of a long file. The names stay text, such as "007".
+    **options
+        Those of `read_series`.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A column for each series, in time order on a regular index, with NaN at gaps. With `by` and several
+        columns of values, the columns have two levels, and ``table["cases"]`` has a column for each group.
+
+    Examples
+    --------
+    >>> from io import StringIO
+    >>> file = StringIO("year,region,cases\\n2023,North,4\\n2023,South,7\\n2024,North,2\\n2024,South,5\\n")
+    >>> bc.read_table(file, by="region").to_dict("list")
+    {'North': [4.0, 2.0], 'South': [7.0, 5.0]}
+    """
+    if unknown := [name for name in options if name not in OPTIONS]:
+        raise TypeError(f"read_table() got an unexpected keyword argument {unknown[0]!r}")
+    settings, groups = Options(**options), words(by)
+    table, selection = _opened(path, words(column) or None, groups, not groups, settings)
+    if settings.skipped == "zero":
+        selection = replace(selection, zeroed=selection.values)
+    read = frames.together(table, selection, settings)
+    if not groups:
+        return read[""]
+    wide = pd.concat(read, axis=1, names=[", ".join(groups), None]).swaplevel(axis=1)
+    return wide[selection.names if len(selection.names) > 1 else selection.names[0]]
 
 
-def _typed(column: str | int) -> str:
-    """In an ASCII locale, the bytes of a name on the command line arrive undecoded."""
-    return str(column).encode("utf-8", "surrogateescape").decode("utf-8", "replace")
+def read_frame(
+    path: Any, columns: Columns, *, text: Collection[str] | bool = (), **options: Any
+) -> pd.DataFrame:
+    """Several columns in one pass, since standard input can be read only once.
+
+    None stands for the only column of values, and `columns=None` for all of them. Those named in `text`, or
+    any if it is True, may be text. `skipped="zero"` applies to the first: the others are its covariates.
+    """
+    settings = Options(**options)
+    return frames.together(*_opened(path, columns, [], text, settings), settings)[""]
 
 
-def _words(given: Any) -> list[str]:
-    return [] if given is None else [str(word) for word in np.atleast_1d(np.array(given, dtype=object))]
+def read_columns(path: Any, columns: Columns, **options: Any) -> list[pd.Series]:
+    return [column for _, column in read_frame(path, columns, **options).items()]
 
 
-def _content(path: Any) -> bytes:
-    too_large = DataError(
-        f"The file is over {MAX_FILE_BYTES // 2**20} MB, which is the limit. Keep only the columns needed."
-    )
-    if isinstance(path, str) and path == "-":
-        path = getattr(sys.stdin, "buffer", sys.stdin)
-    if hasattr(path, "read"):
-        content = path.read(MAX_FILE_BYTES + 1)
-    else:
-        path = as_path(path)
-        try:
-            if path.stat().st_size > MAX_FILE_BYTES:
-                raise too_large
-            with path.open("rb") as stream:
-                content = stream.read(path.stat().st_size or MAX_FILE_BYTES + 1)  # a pipe has no size
-        except OSError as error:
-            raise DataError(f"Cannot read {path}: {error.strerror}. Give the path of a data file.") from None
-    if len(content) > MAX_FILE_BYTES:
-        raise too_large
-    return content.encode("utf-8", "replace") if isinstance(content, str) else content
+def read_groups(
+    path: Any, columns: Columns, by: str | Sequence[str], *, text: Collection[str] | bool = (), **options: Any
+) -> dict[str, pd.DataFrame | DataError]:
+    """What `read_frame` gives, for each group of `by` on its own times; or the error that stops that group."""
+    settings = Options(**options)
+    return frames.apart(*_opened(path, columns, words(by), text, settings), settings)
 
 
-def _table(content: bytes, wanted: list[str], options: dict[str, Any]) -> tuple[Table, str | None, str]:
-    """The table, its separator, and a hint for when a column is not found."""
-    if content.startswith(b"\xd0\xcf\x11\xe0"):
-        raise DataError(
-            "The file is an old xls workbook, or has a password. Save it as plain xlsx or as CSV."
-        )
-    if content.startswith(b"PK\x03\x04"):
-        book = Workbook(content)
-        hint = (
-            f" The sheets are {listed(list(map(quoted, book.sheets)), 20)}." if len(book.sheets) > 1 else ""
-        )
-        return _sheet(book, wanted, options.get("sheet")), None, hint
-    if options.get("sheet") is not None:
-        raise DataError("The file is text, so it has no sheets. Leave the sheet out.")
-    encoding = text.encoding_of(content, wanted, options.get("encoding"))
-    separator = text.separator_of(content, encoding, wanted, options.get("decimal") is not None)
-    rows = text.text_rows(content, encoding, separator)
-    return Table.find(rows, wanted, separator), separator, text.encoding_hint(encoding)
-
-
-def _sheet(book: Workbook, wanted: list[str], sheet: Any) -> Table:
-    if sheet is not None:
-        if not (found := matching(book.sheets, str(sheet))):
-            sheets = listed(list(map(quoted, book.sheets)), 20)
-            raise DataError(f"The workbook has no sheet {quoted(str(sheet))}. Its sheets are {sheets}.")
-        return Table.find(book.rows(book.sheets[found[0]]), wanted, None)
-    tables = dict(_tables(book, wanted))
-    if not tables:
-        raise DataError("No sheet of the workbook has rows of numbers. Give a file with data.")
-    fitting = [name for name, table in tables.items() if all(matching(table.names, w) for w in wanted)]
-    if len(fitting) > 1:
-        warn(
-            f"The sheets {listed(list(map(quoted, fitting)))} could each be meant, and the first is read. "
-            f"To read another, pass {option('sheet', fitting[1])}.",
-            DataWarning,
-        )
-    return tables[fitting[0] if fitting else max(tables, key=lambda name: len(tables[name].sample))]
-
-
-def _tables(book: Workbook, wanted: list[str]) -> Iterator[tuple[str, Table]]:
-    for name in book.sheets:
-        if (table := Table.find_any(book.rows(name), wanted, None)) is not None:
-            yield name, table
-
-
-def _find(table: Table, name: str, hint: str) -> int:
-    found = matching(table.names, name)
-    if len(found) > 1:
-        numbers = " and ".join(str(at + 1) for at in found)
-        raise DataError(f"Columns {numbers} are each called {quoted(name)}. Rename one, or give its number.")
-    if found:
-        return found[0]
-    if name.isdecimal() and len(name) < 9 and 1 <= int(name) <= len(table.names):
-        return int(name) - 1
-    raise DataError(f"The file has no column {quoted(name)}. {_columns_are(table)}{hint}")
-
-
-def _columns_are(table: Table) -> str:
-    if table.has_header:
-        return f"Its columns are {listed([quoted(name) for name in table.names if name], 100)}."
-    return (
-        f"It has no header, so its columns are numbered: {listed(table.names, 100)}. If it is one column "
-        f"with commas in its numbers, name the decimal mark, as in {option('decimal', ',')}."
-    )
-
-
-def _given_times(table: Table, time_column: Any, hint: str) -> list[int] | None:
-    if time_column is None:
-        return None
-    names = _words(time_column)
-    if len(names) == 1 and not matching(table.names, names[0]):
-        names = [] if plain(names[0]) in ("none", "false") else names[0].split(",")
-    return [_find(table, name, hint) for name in names]
-
-
-def _choose(table: Table, name: str | None, given_times: list[int] | None, hint: str) -> tuple[int, str]:
-    """The position of the wanted column, and the series' name."""
-    if name is not None and (table.has_header or name in table.names):
-        at = _find(table, name, hint)
-        return at, name if table.has_header and matching(table.names, name) else table.names[at] or "y"
-    times = find_time_columns(table, []) if given_times is None else given_times
-    numeric = [at for at in range(len(table.names)) if any(map(is_number, table.cells(at)))]
-    choices = [at for at in numeric if at not in times] or numeric or list(range(len(table.names)))
-    if len(choices) != 1:
-        asked = "Say which column to read" if name is None else f"The file has no column {quoted(name)}"
-        raise DataError(f"{asked}. {_columns_are(table)} Pass one as {option('column', 'NAME')}.{hint}")
-    if name is not None:
-        warn(f"The file has no header. Its one column of values is read as {quoted(name)}.", DataWarning)
-    return choices[0], name or (table.has_header and table.names[choices[0]]) or "y"
+def _opened(
+    path: Any, columns: Columns, by: list[str], text: Any, options: Options
+) -> tuple[Table, Selection]:
+    """The file's table with time running down, and the columns to read from it."""
+    asked = None if columns is None else [None if column is None else typed(column) for column in columns]
+    wanted = [name for name in asked or [] if name]
+    table = open_table(path, [*wanted, *by, *options.conditions], options)
+    table = long_format.select(table, options.conditions)
+    if options.count:
+        return table, select_count(table, asked or [None], list(map(table.find, by)), options)
+    if options.time_column is None:
+        table = wide_format.time_down(table, wanted, by)
+    selection = select_values(table, asked or None, list(map(table.find, by)), text is True, options)
+    values = selection.values
+    texts = values if text is True else [table.find(typed(name)) for name in text or ()]
+    zeroed = [] if options.skipped != "zero" else values[:1] if asked else values
+    return table, replace(selection, text=texts, zeroed=zeroed)

@@ -7,7 +7,7 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
-from itertools import islice
+from itertools import islice, tee
 
 from bayescount.data.cells import SAMPLE_ROWS, Row, plain
 from bayescount.data.dates import is_date
@@ -37,6 +37,7 @@ _CODE_PAGES = [
     "mac-roman",
     "cp850",
 ]
+_NO_CELLS = re.compile(r" *([-|:+= ]{5,}|sep=.|```.*)")
 _LONGEST_LINE = 2**20
 _MOST_COLUMNS = 2**14  # as in a spreadsheet
 
@@ -64,27 +65,27 @@ def encoding_of(content: bytes, names: Sequence[str], given: str | None) -> str:
     with suppress(UnicodeDecodeError):
         content.decode("utf-8")
         return "utf-8"
-    for encoding in _CODE_PAGES:
-        heading = content[:65536].decode(encoding, "replace").casefold()
-        if all(name.casefold() in heading for name in names):
-            return encoding
-    return "cp1252"
+    headings = {encoding: content[:65536].decode(encoding, "replace").casefold() for encoding in _CODE_PAGES}
+    return max(headings, key=lambda encoding: sum(name.casefold() in headings[encoding] for name in names))
 
 
 def _lines(content: bytes, encoding: str) -> Iterator[str]:
-    stream = io.TextIOWrapper(io.BytesIO(content), encoding, errors="replace")
-    for count, line in enumerate(iter(lambda: stream.readline(_LONGEST_LINE + 1), "")):
-        check_length(count // 5, "The file")  # empty lines count too, or there would be no end to them
+    stream, empty = io.TextIOWrapper(io.BytesIO(content), encoding, errors="replace"), 0
+    for line in iter(lambda: stream.readline(_LONGEST_LINE + 1), ""):
         if len(line) > _LONGEST_LINE:
             raise DataError(
                 f"The file has a line of over {_LONGEST_LINE:,} characters. Put each time on its own row."
             )
-        line = line.strip(" \n\ufeff\x1a")
-        yield "\n" if line.startswith("```") or re.fullmatch(r"[-|:+= ]{5,}|sep=.", line) else line + "\n"
+        line = line.rstrip(" \n\ufeff\x1a").lstrip("\ufeff")
+        if not line or _NO_CELLS.fullmatch(line):
+            check_length((empty := empty + 1) // 5, "The file")  # or there would be no end to them
+            line = ""
+        yield (line.replace('"', "") if line.startswith("#") and line.count('"') % 2 else line) + "\n"
 
 
 def _split(lines: Iterable[str], separator: str | None) -> Iterator[Row]:
     """`separator` is None in a file of one column."""
+    lines, texts = tee(lines)
     reader = csv.reader(lines, delimiter=separator or "\x1f", skipinitialspace=True)
     line = 0
     try:
@@ -93,7 +94,9 @@ def _split(lines: Iterable[str], separator: str | None) -> Iterator[Row]:
                 raise csv.Error("a quotation mark is never closed")
             if len(cells) > _MOST_COLUMNS:
                 raise csv.Error(f"it has over {_MOST_COLUMNS:,} cells, and time must run down the rows")
-            yield Row(line + 1, [cell.strip() for cell in cells])
+            yield Row(
+                line + 1, [cell.strip() for cell in cells], "".join(islice(texts, reader.line_num - line))
+            )
             line = reader.line_num
     except csv.Error as error:
         raise DataError(f"Cannot read row {line + 1} of the file: {error}. Correct that row.") from None
@@ -120,8 +123,15 @@ def _one_column(lines: Sequence[str], separator: str, names: Sequence[str], mark
 def separator_of(content: bytes, encoding: str, names: Sequence[str], marked: bool) -> str | None:
     """The first separator that splits most rows alike. `marked`: the user named the decimal mark."""
     sample = islice(_lines(content, encoding), 10 * SAMPLE_ROWS)
-    lines = list(islice((line for line in sample if line.strip() and not line.startswith("# ")), SAMPLE_ROWS))
-    body = [line for line in lines if re.search(r"\d", line)] or lines
+    lines = list(
+        islice(
+            (line.lstrip(" ") for line in sample if line.strip() and not re.match(r" *[#%]\s", line)),
+            SAMPLE_ROWS,
+        )
+    )
+    body = [
+        line for line in lines if re.search(r"\d", line) and not re.fullmatch(r'"[^"]* [^"]*"\n', line)
+    ] or lines
     body = body[len(body) // 3 :]  # past any title
     for separator in "\t;|, ":
         widths = Counter(separator in re.sub(r'"[^"]*"', "", line) for line in body)

@@ -10,7 +10,8 @@ from contextlib import contextmanager
 from itertools import repeat
 from typing import Any
 
-from bayescount.data.cells import Row
+from bayescount.data.cells import Formula, Row
+from bayescount.data.wording import named
 from bayescount.errors import DataError
 from bayescount.limits import MAX_FILE_BYTES
 
@@ -41,6 +42,10 @@ class Workbook:
                     f"Unpacked, the workbook is over {MAX_FILE_BYTES // 2**20} MB, which is the limit. "
                     "Save the columns that you need as CSV."
                 )
+            if "[Content_Types].xml" not in archive.namelist():
+                raise DataError(
+                    f"The file is an archive of {named(archive.namelist())}. Unpack it, and read the table."
+                )
             sheets = (archive.read(name) for name in archive.namelist() if "worksheets/" in name)
             has_formulas = any(re.search(rb"<(\w+:)?f[ >]", sheet) for sheet in sheets)
             self._values = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
@@ -67,9 +72,18 @@ def _cells(sheet: Any) -> Iterator[Any]:
 
 
 def _text(cell: Any, source: Any) -> str:
-    value = cell.value
-    if value is None:  # a formula that was never calculated is not a missing value
-        return str(source.value) if source.data_type == "f" and cell.data_type == "n" else ""
+    if source.data_type != "f":
+        return _written(cell.value)
+    if (
+        cell.value is None and cell.data_type == "n"
+    ):  # a formula that was never calculated is not a missing value
+        return str(source.value)
+    return Formula(_written(cell.value))
+
+
+def _written(value: Any) -> str:
+    if value is None:
+        return ""
     if isinstance(value, dt.datetime):  # stored as a fraction of a day, so the last digits are noise
         return (value + dt.timedelta(milliseconds=2)).isoformat(timespec="milliseconds")[:-1]
     if isinstance(value, float):  # an exponent shows that 1.234 has a decimal point
