@@ -5,7 +5,7 @@ import pandas as pd
 
 import bayescount as bc
 from baselines import Row, data_file, pymc_draws
-from bayescount.models.latent.arguments import Scale
+from bayescount.models.latent.priors import Scale
 
 NAMES = ("intercept", "slope", "thresholds", "sigma")
 PARAMS = {"intercept": 2.3, "slope": [0.4, 0.8], "thresholds": [2.3], "sigma": 0.33}

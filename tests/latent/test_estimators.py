@@ -6,9 +6,9 @@ from latent.reference import design
 from scipy import linalg, optimize, stats
 
 import bayescount as bc
-from bayescount.models.latent.arguments import checked_table
 from bayescount.models.latent.estimators.kalman import gaussian_scores, kalman_filter, kalman_smoother
-from bayescount.models.latent.laws.table import CONSTANT, LAG, PRECISION, WEIGHT
+from bayescount.models.latent.layout import CONSTANT, LAG, PRECISION, WEIGHT
+from bayescount.models.latent.parameters import checked_table
 
 
 def z_scores(estimate, params):

@@ -1,10 +1,10 @@
-"""Series at the edge of what the model is for."""
+"""Counts at the edge of what the model is for."""
 
 import numpy as np
 import pytest
 
 import bayescount as bc
-from bayescount.models.latent.laws.dynamics import count_constant
+from bayescount.models.latent.dynamics import count_constant
 
 RUN = {"draws": 100, "tune": 150, "chains": 2, "random_seed": 1, "progressbar": False}
 pytestmark = pytest.mark.filterwarnings("ignore::bayescount.ConvergenceWarning")

@@ -9,7 +9,7 @@ from scipy import special, stats
 
 import bayescount as bc
 from bayescount.data.series import as_data
-from bayescount.models.latent.laws.table import LAG, is_stable, log_gamma_moments
+from bayescount.models.latent.layout import LAG, is_stable, log_gamma_moments
 
 
 def gappy(model, params, n=30):
@@ -138,7 +138,7 @@ def test_a_forecast_after_a_longer_history_filters_forward(name, distinct):
     process = model._bind(as_data(y[:20]))
     draws = dict(process.as_draws(params, 2000))
     draws["sigma"] = draws["sigma"] * (1 + distinct * 1e-9 * rng.random(draws["sigma"].shape))
-    paths = process.forecast(draws, as_data(y), 2, None, rng).draws
+    paths = process.forecast(draws, as_data(y).extended(2), 2, rng).draws
     cloud = Cloud(model, as_rows(params), 40_000, rng, steps=10)
     cloud.filter(y[-15:])
     for column in paths.T:

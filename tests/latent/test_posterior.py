@@ -12,12 +12,12 @@ from monte_carlo import assert_mean
 
 import bayescount as bc
 from bayescount.data.series import as_data
-from bayescount.models.latent.laws.grid import QUICK, grid_scores
-from bayescount.models.latent.laws.table import to_natural
-from bayescount.models.latent.moves import guide, moves
-from bayescount.models.latent.moves.chain import Chain
-from bayescount.models.latent.moves.chart import convert
-from bayescount.models.latent.moves.kernel import SETTLING
+from bayescount.models.latent.layout import to_natural
+from bayescount.models.latent.quadrature import QUICK, exact_scores
+from bayescount.models.latent.sampler import moves, whitening
+from bayescount.models.latent.sampler.chain import Chain
+from bayescount.models.latent.sampler.coordinates import convert
+from bayescount.models.latent.sampler.kernel import SETTLING
 
 QUIET = {"cores": 1, "progressbar": False, "random_seed": 1}
 pytestmark = pytest.mark.filterwarnings("ignore::bayescount.ConvergenceWarning")
@@ -56,7 +56,7 @@ def test_the_posterior_matches_quadrature():
     tables = process.parameters.tables(named)
 
     def evidence(series):
-        likelihoods = np.exp([grid_scores(table, series, QUICK).sum() for table in tables])
+        likelihoods = np.exp([exact_scores(table, series, QUICK).sum() for table in tables])
         return np.prod(list(product(normal_weights, *[weights] * 4)), axis=1) * likelihoods
 
     masses = evidence(y)
@@ -133,7 +133,7 @@ def warmed_chain(model, params):
     y = model.simulate(60, params, random_seed=2).to_numpy(float)
     y[[0, 5, 6]] = np.nan
     kernel = model._bind(as_data(y)).kernel()
-    chain = Chain(kernel.parameters.layout, kernel.prior, kernel.series, np.random.default_rng(3))
+    chain = Chain(kernel.prior, kernel.series, np.random.default_rng(3))
     for _ in range(45):
         chain.sweep(True)
     return y, kernel, chain
@@ -156,35 +156,40 @@ def test_the_pymc_model_has_the_density_that_the_kernel_samples(name):
 
     for _ in range(4):
         chain.sweep(False)
-        ours, table = moves._fixed_terms(chain.layout, chain.prior, chain.series, chain.free)
+        ours, table = moves._fixed_terms(chain.layout, chain.prior.coded, chain.series, chain.free)
         whole = (0, 0, len(chain.series.y))
-        ours += guide.walk(table, chain.series, chain.guide, chain.path, chain.path, whole, False)
+        ours += whitening.forward_pass(
+            table, chain.series, chain.messages, chain.path, chain.path, whole, False
+        )
         # The kernel moves the weights' log odds; the PyMC model leaves the weights untransformed.
         differences.append(logp(point()) + np.log(point().get("weights", 1)).sum() - ours)
     assert np.ptp(differences) < 1e-8
     chain.free[1] = 2.5
     assert (
-        logp(point()) == -np.inf == moves._fixed_terms(chain.layout, chain.prior, chain.series, chain.free)[0]
+        logp(point())
+        == -np.inf
+        == moves._fixed_terms(chain.layout, chain.prior.coded, chain.series, chain.free)[0]
     )
 
 
 @pytest.mark.parametrize("name", DESIGNS)
 def test_the_chart_is_one_to_one_with_the_jacobian_it_states(name):
     chain = warmed_chain(*design(name))[2]
-    point, log_jacobian = convert(chain.layout, chain.chart, chain.free, True)
-    back, same = convert(chain.layout, chain.chart, point, False)
+    point, log_jacobian = convert(chain.layout, chain.coordinates, chain.free, True)
+    back, same = convert(chain.layout, chain.coordinates, point, False)
     assert back == pytest.approx(chain.free) and same == pytest.approx(log_jacobian)
     moved = [
-        convert(chain.layout, chain.chart, chain.free + step, True)[0] for step in 1e-7 * np.eye(len(point))
+        convert(chain.layout, chain.coordinates, chain.free + step, True)[0]
+        for step in 1e-7 * np.eye(len(point))
     ]
     assert np.linalg.slogdet((moved - point) / 1e-7)[1] == pytest.approx(log_jacobian, abs=1e-4)
 
 
 @given(st.floats(-12, 12), st.floats(0.02, 1.5))
 def test_the_skewing_is_one_to_one_with_the_derivative_it_states(normal, skew):
-    score, stretch = guide._skewed(normal, skew)
-    assert guide._unskewed(score, skew) == pytest.approx((normal, stretch), abs=1e-9)
-    assert (guide._skewed(normal + 1e-6, skew)[0] - score) / 1e-6 == pytest.approx(stretch, rel=1e-4)
+    score, stretch = whitening._skewed(normal, skew)
+    assert whitening._unskewed(score, skew) == pytest.approx((normal, stretch), abs=1e-9)
+    assert (whitening._skewed(normal + 1e-6, skew)[0] - score) / 1e-6 == pytest.approx(stretch, rel=1e-4)
 
 
 def assert_sound(fit):

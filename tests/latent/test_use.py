@@ -146,7 +146,7 @@ def test_unusable_series_are_refused_with_the_cause(arguments, y, message, verb)
         ({"delay": [1, 2]}, "bc.compare"),
         ({"order": 0}, "from 1 to 24"),
         ({"priors": {"dispersion": bc.Prior("HalfNormal", sigma=1)}}, "name in priors"),
-        ({"priors": {"slope": bc.Prior("Normal", mu=[0, 0, 0], sigma=1)}}, "takes 2"),
+        ({"priors": {"slope": bc.Prior("Normal", mu=[0, 0, 0], sigma=1)}}, "shape .2,."),
         ({"priors": {"slope": bc.Prior("Uniform", lower=1.1, upper=2)}}, "stationary"),
     ],
 )

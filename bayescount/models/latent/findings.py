@@ -5,8 +5,8 @@ import pandas as pd
 
 from bayescount.inference.process import Draws
 from bayescount.inference.structure import Structure, interval_table
-from bayescount.models.latent.laws.parameters import Parameters
-from bayescount.models.latent.laws.table import LAG, ORDER, SLOPE_AT, THRESHOLD_AT
+from bayescount.models.latent.layout import LAG, ORDER, SLOPE_AT, THRESHOLD_AT
+from bayescount.models.latent.parameters import Parameters
 
 _CLEAR = 0.95  # the probability at which a change of slope or of sigma counts as found
 _FEWEST_EVENTS = 10
@@ -63,7 +63,7 @@ def _threshold_sentence(cut: np.ndarray, slopes: np.ndarray, sigmas: np.ndarray 
 
 
 def doubts(counts: np.ndarray, name: str, tables: np.ndarray) -> list[str]:
-    """Series that the model can be fitted to, but that cannot tell much about it."""
+    """Counts that the model can be fitted to, but that cannot tell much about it."""
     length, events, mean, variance = len(counts), np.count_nonzero(counts), counts.mean(), counts.var()
     if length < _FEWEST_EVENTS:  # only ever fitted under the user's own priors
         return []

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from bayescount.errors import probability, whole_number
-from bayescount.models.latent.laws.moments import MOMENTS, stationary_moments
+from bayescount.models.latent.moments import MOMENTS, stationary_moments
 from bayescount.results.fit import Fit
 
 

@@ -7,9 +7,9 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
-from bayescount.models.latent.laws.table import AR_AT, DELAY, REGIMES, SLOPE_AT, THRESHOLD_AT, TWIN
-from bayescount.models.latent.moves.kernel import SETTLING, LatentKernel
-from bayescount.priors import Prior
+from bayescount.models.latent.layout import AR_AT, DELAY, REGIMES, SLOPE_AT, THRESHOLD_AT, TWIN
+from bayescount.models.latent.sampler.kernel import SETTLING, LatentKernel
+from bayescount.priors import Prior, variable
 from bayescount.samplers.binding import bind
 
 
@@ -22,7 +22,7 @@ def build(kernel: LatentKernel, priors: Mapping[str, Prior]) -> pm.Model:
     }
     with pm.Model(coords=coords) as model:
         values = {
-            name: _variable(name, priors[name], axes[name][0] if name in axes else None)
+            name: variable(name, priors[name], axes[name][0] if name in axes else None)
             for name in parameters.places
             if name not in ("intercept", "weights")
         }
@@ -31,7 +31,7 @@ def build(kernel: LatentKernel, priors: Mapping[str, Prior]) -> pm.Model:
         mu, sd = priors["intercept"]["mu"], priors["intercept"]["sigma"]
         if mixture:
             intercepts = pm.Deterministic("intercept", pm.Normal("level", mu, sd) - shifts, dims="component")
-            shares = kernel.prior[layout.weights_at :, 1]
+            shares = kernel.prior.coded[layout.weights_at :, 1]
             weights = pm.Dirichlet("weights", shares, dims="component", default_transform=None)
         else:
             intercepts, weights = pm.Normal("intercept", mu - shifts[0], sd)[None], np.ones(1)
@@ -48,12 +48,6 @@ def build(kernel: LatentKernel, priors: Mapping[str, Prior]) -> pm.Model:
         else:
             pm.Poisson("y", mean, observed=counts)
     return bind(model, kernel)
-
-
-def _variable(name: str, prior: Prior, dim: str | None) -> Any:
-    arguments = prior.to_dict()
-    law = getattr(pm, arguments.pop("family"))
-    return law(name, **arguments, dims=dim, **({"default_transform": None} if law is pm.Uniform else {}))
 
 
 class _Component:

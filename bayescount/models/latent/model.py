@@ -13,13 +13,13 @@ from bayescount.decided import Decided
 from bayescount.errors import DataError, one_of, whole_number
 from bayescount.limits import MAX_ORDER, MAX_REGIMES
 from bayescount.models.base import Model
-from bayescount.models.latent.arguments import PRIOR_FAMILIES, checked_table
+from bayescount.models.latent.dynamics import LARGEST_MEAN, draw_counts, stationary_log_means
 from bayescount.models.latent.fit import LatentFit
-from bayescount.models.latent.laws.dynamics import LARGEST_MEAN, draw_counts, stationary_log_means
-from bayescount.models.latent.laws.moments import MOMENTS, stationary_moments
-from bayescount.models.latent.laws.parameters import Parameters
-from bayescount.models.latent.laws.particles import MAX_COMPONENTS
-from bayescount.models.latent.laws.table import make_layout
+from bayescount.models.latent.layout import make_layout
+from bayescount.models.latent.moments import MOMENTS, stationary_moments
+from bayescount.models.latent.parameters import Parameters, checked_table
+from bayescount.models.latent.particles import MAX_COMPONENTS
+from bayescount.models.latent.priors import PRIOR_FAMILIES
 from bayescount.models.latent.process import LatentProcess
 from bayescount.priors import Priors
 from bayescount.results.fit import Fit

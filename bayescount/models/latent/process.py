@@ -1,6 +1,7 @@
 """`LatentSETAR` bound to one series."""
 
 from collections.abc import Mapping
+from dataclasses import astuple
 from typing import Any
 
 import numpy as np
@@ -13,28 +14,20 @@ from bayescount.inference.point_estimate import PointEstimate
 from bayescount.inference.process import Draws, OneStep, Paths, Process, count_of, thinned
 from bayescount.inference.structure import Structure
 from bayescount.limits import MAX_LATENT_COUNT
-from bayescount.models.latent.arguments import (
-    Scale,
-    checked_table,
-    default_priors,
-    natural_vector,
-    prior_rows,
-)
-from bayescount.models.latent.estimators.problem import Problem
-from bayescount.models.latent.findings import describe, doubts
-from bayescount.models.latent.laws import filtering
-from bayescount.models.latent.laws.dynamics import (
+from bayescount.models.latent import filtering
+from bayescount.models.latent.dynamics import (
     LARGEST_MEAN,
-    Start,
+    InitialLaw,
     advance,
     draw_counts,
     stationary_log_means,
 )
-from bayescount.models.latent.laws.one_step import one_step_laws
-from bayescount.models.latent.laws.parameters import Parameters
-from bayescount.models.latent.laws.priors import constrained_draws
-from bayescount.models.latent.laws.table import DELAY, UPPER, to_natural
-from bayescount.models.latent.moves.kernel import SETTLING, LatentKernel, make_series
+from bayescount.models.latent.estimators.search import SearchSpace
+from bayescount.models.latent.findings import describe, doubts
+from bayescount.models.latent.layout import DELAY, UPPER, to_natural
+from bayescount.models.latent.parameters import Parameters, checked_table, natural_vector
+from bayescount.models.latent.priors import JointPrior, Scale, default_priors
+from bayescount.models.latent.sampler.kernel import SETTLING, LatentKernel, make_series
 from bayescount.priors import Prior
 
 _COUNTS_PER_PARAMETER = 3
@@ -50,14 +43,17 @@ class LatentProcess(Process):
         _check_size(data)
         self.scored = np.flatnonzero(~np.isnan(data.y))
         counts = data.y[self.scored]
-        self.scale = Scale.of(data.y) if len(counts) > 1 and counts.any() else Scale(0.0, 1.0, 1.0)
+        informative = len(counts) > 1 and counts.any()
+        self.scale = Scale(
+            *decided.once("scale", lambda: astuple(Scale.of(data.y)) if informative else (0.0, 1.0, 1.0))
+        )
         # The default prior is on the level at the data's centre; a user's is on the intercept itself.
         centre = 0.0 if "intercept" in priors else self.scale.centre
         self.parameters = Parameters(parameters.layout._replace(centre=centre))
         self.layout = self.parameters.layout
         self.own_level = "intercept" in priors
-        self.priors = default_priors(self.scale, parameters.components) | dict(priors)
-        self.prior = prior_rows(parameters, self.priors)
+        self.priors = decided.priors(lambda: default_priors(self.scale, parameters.components)) | dict(priors)
+        self.prior = JointPrior(self.parameters, self.priors)
         axes = parameters.axes()
         self.dims = {name: (axes[name][0],) if name in axes else () for name in parameters.places}
         self.coords = dict(axes.values())
@@ -66,7 +62,7 @@ class LatentProcess(Process):
         self.default_draws //= self.sweeps
         self.default_tune //= self.sweeps
         # Filters start where the sampled path does. Near a unit root the stationary law can lie far from it.
-        self.start = Start(
+        self.start = InitialLaw(
             float(self.scale.centre), float(self.scale.spread * np.sqrt(parameters.components)), SETTLING
         )
 
@@ -108,8 +104,10 @@ class LatentProcess(Process):
         labels = self.labelled(
             parameters.named(np.arange(self.layout.weights_at + 2 * parameters.components))
         )
-        problem = Problem(self.data.y, parameters, self.scale.spread, {int(i): k for k, i in labels.items()})
-        return (quasi_maximum_likelihood if method == "qml" else maximum_likelihood)(problem, **options)
+        space = SearchSpace(
+            self.data.y, parameters, self.scale.spread, {int(i): k for k, i in labels.items()}
+        )
+        return (quasi_maximum_likelihood if method == "qml" else maximum_likelihood)(space, **options)
 
     def loglik(self, params: Mapping[str, Any]) -> float:
         return filtering.log_likelihood(checked_table(self.parameters, params), self.data.y)
@@ -119,7 +117,7 @@ class LatentProcess(Process):
         return self.parameters.named(np.tile(natural, (count, 1)))
 
     def prior_draws(self, count: int, rng: np.random.Generator) -> Draws:
-        drawn = constrained_draws(self.layout, self.prior, count, rng)
+        drawn = self.prior.draws(count, rng)
         return self.parameters.named(np.array([to_natural(self.layout, free) for free in drawn]))
 
     def log_likelihood(self, draws: Draws, rng: np.random.Generator) -> np.ndarray:
@@ -128,7 +126,7 @@ class LatentProcess(Process):
     def one_step(self, draws: Draws, rng: np.random.Generator, level: float | None = None) -> OneStep:
         samples = int(np.clip(4e6 / len(self.data.y), 200, 8000))
         tables = self.parameters.tables(thinned(draws, samples // 20))
-        return OneStep(*one_step_laws(tables, self.data.y, self.start, samples, rng))
+        return OneStep(*filtering.one_step_laws(tables, self.data.y, self.start, samples, rng))
 
     def replicate(self, draws: Draws, rng: np.random.Generator) -> np.ndarray:
         tables = self.parameters.tables(draws)

@@ -9,8 +9,8 @@ import numpy as np
 from scipy import optimize
 
 from bayescount.models.latent.estimators.kalman import gaussian_scores, kalman_filter, kalman_smoother
-from bayescount.models.latent.estimators.problem import Problem
-from bayescount.models.latent.laws.table import CONSTANT, LAG, NOISE_MEAN, WEIGHT, log_gamma_moments
+from bayescount.models.latent.estimators.search import SearchSpace
+from bayescount.models.latent.layout import CONSTANT, LAG, NOISE_MEAN, WEIGHT, log_gamma_moments
 
 LEAST_WEIGHT = 0.01
 _PATIENCE = 3  # cycles without gain; a change of regimes can lower the likelihood for a while
@@ -27,19 +27,19 @@ class Filtered:
 
 
 class EM:
-    def __init__(self, problem: Problem, offset: float) -> None:
-        self.problem, self.layout = problem, problem.layout
-        self.z = np.log(problem.y + offset)
+    def __init__(self, space: SearchSpace, offset: float) -> None:
+        self.space, self.layout = space, space.layout
+        self.z = np.log(space.y + offset)
         self.seen = ~np.isnan(self.z)
-        self.variance = max(float(np.nanvar(self.z)), problem.spread**2)
+        self.variance = max(float(np.nanvar(self.z)), space.spread**2)
         self.start = np.array([np.nanmean(self.z), self.variance])
         self.least = np.log(1e-4 * self.variance)  # of either variance
-        self.linear = np.setdiff1d(np.arange(self.layout.sigma_at), problem.cuts)
+        self.linear = np.setdiff1d(np.arange(self.layout.sigma_at), space.cuts)
 
     def filter(self, point: np.ndarray, regimes: np.ndarray | None = None) -> Filtered:
         choose = regimes is None
         used = np.zeros((len(self.z), len(self.layout.forms)), np.int64) if regimes is None else regimes
-        table = self.problem.table(point[:-1])
+        table = self.space.table(point[:-1])
         means, variances, states, covariances = kalman_filter(
             table, self.z, np.exp(point[-1]), self.start, used, choose
         )
@@ -76,12 +76,12 @@ class EM:
         """[component, regime, term, coefficient]: each regime's constant and lags are linear in these."""
         free = point[:-1].copy()
         free[self.linear] = 0.0
-        tables = np.array([self.problem.table(free + unit) for unit in np.eye(len(free))[self.linear]])
+        tables = np.array([self.space.table(free + unit) for unit in np.eye(len(free))[self.linear]])
         return np.moveaxis(np.concatenate([tables[..., [CONSTANT]], tables[..., LAG + 1 :]], axis=-1), 0, -1)
 
     def _step(self, point: np.ndarray, design: np.ndarray) -> tuple[np.ndarray, float]:
         """The next point, and the Gaussian log-likelihood at this one."""
-        layout, table, run = self.layout, self.problem.table(point[:-1]), self.filter(point)
+        layout, table, run = self.layout, self.space.table(point[:-1]), self.filter(point)
         kalman_smoother(
             table, self.z - run.predictions, run.variances, run.states, run.covariances, run.regimes
         )

@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from bayescount.models.latent.laws.table import CONSTANT, LAG, NOISE_MEAN, PRECISION, UPPER, WEIGHT, compiled
+from bayescount.models.latent.layout import CONSTANT, LAG, NOISE_MEAN, PRECISION, UPPER, WEIGHT, compiled
 
 _LOG_2PI = math.log(2 * math.pi)
 

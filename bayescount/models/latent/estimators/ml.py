@@ -1,4 +1,4 @@
-"""Exact maximum likelihood for one component of order 1, on the grid filter."""
+"""Exact maximum likelihood for one component of order 1, on the exact filter."""
 
 from collections.abc import Callable
 from itertools import combinations
@@ -6,36 +6,37 @@ from itertools import combinations
 import numpy as np
 from scipy import optimize
 from scipy.special import ndtri
+from statsmodels.tools.numdiff import approx_fprime, approx_hess3
 
 from bayescount.errors import DataError
 from bayescount.inference.point_estimate import PointEstimate
-from bayescount.models.latent.estimators.problem import Problem
-from bayescount.models.latent.laws.grid import PRECISE, QUICK, Rule, grid_scores, suits_grid
+from bayescount.models.latent.estimators.search import SearchSpace
+from bayescount.models.latent.quadrature import PRECISE, QUICK, Quadrature, exact_scores, suits_quadrature
 
 _MAX_SLOPE = 0.999
 _SCOUTED = 2000  # values on which the starting points are tried
 _Objective = Callable[[np.ndarray], float]
 
 
-def maximum_likelihood(problem: Problem) -> PointEstimate:
+def maximum_likelihood(space: SearchSpace) -> PointEstimate:
     """Standard errors are from the observed information."""
-    if not suits_grid(problem.table(problem.units)):
+    if not suits_quadrature(space.table(space.units)):
         raise DataError(
             "Exact maximum likelihood needs one component with order 1 and delay 1. "
             "Use estimate(y, 'qml') or fit()."
         )
-    units, seen = problem.units, np.flatnonzero(~np.isnan(problem.y))
-    bounds = _bounds(problem) / units[:, None]
+    units, seen = space.units, np.flatnonzero(~np.isnan(space.y))
+    bounds = _bounds(space) / units[:, None]
 
     def in_order(scaled: np.ndarray) -> np.ndarray:
         free = scaled * units
-        free[problem.cuts] = np.sort(free[problem.cuts])
+        free[space.cuts] = np.sort(free[space.cuts])
         return free
 
-    def objective(y: np.ndarray, rule: Rule) -> _Objective:
+    def objective(y: np.ndarray, rule: Quadrature) -> _Objective:
         count = np.count_nonzero(~np.isnan(y))
         return lambda v: np.nan_to_num(
-            -grid_scores(problem.table(in_order(v)), y, rule).sum() / count, nan=1e6
+            -exact_scores(space.table(in_order(v)), y, rule).sum() / count, nan=1e6
         )
 
     def climb(
@@ -45,11 +46,9 @@ def maximum_likelihood(problem: Problem) -> PointEstimate:
         return optimize.minimize(function, start, method="L-BFGS-B", bounds=bounds, options=options)
 
     # The likelihood can have a peak for each place of a threshold, so several places are tried.
-    rough = objective(problem.y[seen[0] : seen[:_SCOUTED][-1] + 1], QUICK)
-    scouted = min(
-        (climb(rough, start / units, 1e-4, 1e-6) for start in _starts(problem)), key=lambda r: r.fun
-    )
-    exact = objective(problem.y, PRECISE)
+    rough = objective(space.y[seen[0] : seen[:_SCOUTED][-1] + 1], QUICK)
+    scouted = min((climb(rough, start / units, 1e-4, 1e-6) for start in _starts(space)), key=lambda r: r.fun)
+    exact = objective(space.y, PRECISE)
     best = in_order(climb(exact, scouted.x, 1e-6, 1e-11).x) / units
     edges = np.abs(best[:, None] - bounds).min(axis=1) < 1e-3
     gradient, hessian = _derivatives(exact, best, np.flatnonzero(~edges))
@@ -57,41 +56,38 @@ def maximum_likelihood(problem: Problem) -> PointEstimate:
     covariance[np.ix_(~edges, ~edges)] = np.linalg.inv(hessian * len(seen)) if peaked else np.nan
     # Half the Newton decrement is the log-likelihood still to be gained.
     converged = bool(peaked and len(seen) * gradient @ np.linalg.solve(hessian, gradient) < 0.02)
-    return problem.result(in_order(best), covariance * np.outer(units, units), edges, converged=converged)
+    return space.result(in_order(best), covariance * np.outer(units, units), edges, converged=converged)
 
 
-def _bounds(problem: Problem) -> np.ndarray:
-    layout, spread = problem.layout, problem.spread
-    bounds = np.tile([-_MAX_SLOPE, _MAX_SLOPE], (len(problem.units), 1))
+def _bounds(space: SearchSpace) -> np.ndarray:
+    layout, spread = space.layout, space.spread
+    bounds = np.tile([-_MAX_SLOPE, _MAX_SLOPE], (len(space.units), 1))
     bounds[0] = layout.centre + np.array([-1, 1]) * (6 * spread + 2)
-    bounds[problem.cuts] = layout.centre + np.array([-2, 2]) * spread
+    bounds[space.cuts] = layout.centre + np.array([-2, 2]) * spread
     bounds[layout.sigma_at :] = np.log([0.02, 1e3 / spread**2])  # the dispersion's
     bounds[layout.sigma_at :][: layout.sigmas] = np.log([0.01 * spread, max(4 * spread, 10.0)])
     return bounds
 
 
-def _starts(problem: Problem) -> list[np.ndarray]:
-    layout, cuts = problem.layout, problem.cuts
-    places = layout.centre + problem.spread * ndtri(np.arange(1, len(cuts) + 3) / (len(cuts) + 3)) * 1.3
+def _starts(space: SearchSpace) -> list[np.ndarray]:
+    layout, cuts = space.layout, space.cuts
+    places = layout.centre + space.spread * ndtri(np.arange(1, len(cuts) + 3) / (len(cuts) + 3)) * 1.3
     starts = []
     for chosen in list(combinations(places, len(cuts)))[:: max(1, len(cuts) - 1)]:
-        start = np.full(len(problem.units), 0.4)
+        start = np.full(len(space.units), 0.4)
         start[cuts] = chosen
         start[0] = layout.centre + (0.4 * (chosen[0] - layout.centre) if chosen else 0.0)
-        start[layout.sigma_at :] = np.log(4 / problem.spread**2)
-        start[layout.sigma_at :][: layout.sigmas] = np.log(0.7 * problem.spread)
+        start[layout.sigma_at :] = np.log(4 / space.spread**2)
+        start[layout.sigma_at :][: layout.sigmas] = np.log(0.7 * space.spread)
         starts.append(start)
     return starts
 
 
 def _derivatives(function: _Objective, at: np.ndarray, moved: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The gradient and the Hessian in the elements `moved`, by central differences."""
-    size = 1e-3  # which keeps a slope that is not on its boundary below 1
-    steps, middle = np.eye(len(at))[moved] * size / 2, function(at)
-    gradient = np.array([function(at + step) - function(at - step) for step in steps]) / size
-    bends = np.zeros((len(moved), len(moved)))
-    for i, j in zip(*np.triu_indices(len(moved)), strict=True):
-        step = steps[i] + steps[j]
-        bends[i, j] = bends[j, i] = function(at + step) + function(at - step) - 2 * middle
-    own = np.diag(bends) / 4
-    return gradient, (bends - own[:, None] - own) * 2 / size**2
+
+    def along(steps: np.ndarray) -> float:
+        return function(at + steps @ np.eye(len(at))[moved])
+
+    origin, size = np.zeros(len(moved)), 5e-4  # which keeps a slope that is not on its boundary below 1
+    return approx_fprime(origin, along, size, centered=True).ravel(), approx_hess3(origin, along, size)

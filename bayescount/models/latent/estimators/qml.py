@@ -13,8 +13,8 @@ from bayescount.inference.point_estimate import PointEstimate
 from bayescount.limits import check_stored_values
 from bayescount.models.latent.estimators.em import EM, LEAST_WEIGHT
 from bayescount.models.latent.estimators.kalman import gaussian_scores
-from bayescount.models.latent.estimators.problem import Problem
-from bayescount.models.latent.laws.table import (
+from bayescount.models.latent.estimators.search import SearchSpace
+from bayescount.models.latent.layout import (
     AR_AT,
     DELAY,
     ORDER,
@@ -30,27 +30,27 @@ _FIRST_OFFSET = 0.5
 _QUANTILES = np.linspace(0.1, 0.9, 17)  # of a component's filtered path: the candidate thresholds
 
 
-def quasi_maximum_likelihood(problem: Problem, offset: float | None = None) -> PointEstimate:
+def quasi_maximum_likelihood(space: SearchSpace, offset: float | None = None) -> PointEstimate:
     """`offset` fixes the offset instead of tuning it."""
     if offset is not None and not (isinstance(offset, int | float) and 0 < offset < np.inf):
         raise DataError(f"offset must be a positive number, such as 0.5; got {offset!r}.")
-    size = problem.parameters.components * (problem.layout.span + 1)
-    check_stored_values("The Kalman smoother", len(problem.y), size**2, "Use a lower order.")
-    em = EM(problem, offset or _FIRST_OFFSET)
+    size = space.parameters.components * (space.layout.span + 1)
+    check_stored_values("The Kalman smoother", len(space.y), size**2, "Use a lower order.")
+    em = EM(space, offset or _FIRST_OFFSET)
     point, edges = _search(em, _start(em))
     if offset is None:
-        offset = _tuned_offset(problem.y[em.seen], em.filter(point).predictions[em.seen])
-        em = EM(problem, offset)
+        offset = _tuned_offset(space.y[em.seen], em.filter(point).predictions[em.seen])
+        em = EM(space, offset)
         point, edges = _search(em, point)
     point, converged = em.run(point, 1e-8, 500)
-    point, edges = _in_order(problem, point, edges)
-    run, layout = em.filter(point), problem.layout
+    point, edges = _in_order(space, point, edges)
+    run, layout = em.filter(point), space.layout
     sigmas = slice(layout.sigma_at, layout.sigma_at + layout.sigmas)
     edges[sigmas] = point[sigmas] < em.log_sigma(np.exp(em.least + 2))
     weights = to_natural(layout, point[:-1])[layout.weights_at :][: len(layout.forms)]
     edges[layout.weights_at :] = weights.min() < 1.5 * LEAST_WEIGHT
     covariance = _sandwich(em, point, run.regimes, edges)
-    counts = _CountLikelihood(problem, run.predictions)
+    counts = _CountLikelihood(space, run.predictions)
     if counts.negbinomial:
         at = layout.weights_at - 1
         point[at], edges[at] = counts.log_dispersion, counts.on_edge
@@ -62,8 +62,8 @@ def quasi_maximum_likelihood(problem: Problem, offset: float | None = None) -> P
         "quasi_loglik": counts.loglik,
         "log_scale_mse": float(np.nanmean((em.z - run.predictions) ** 2)),
     }
-    estimate = problem.result(point[:-1], covariance, edges, converged=converged, details=details)
-    excess, mean = -estimate.errors.mean(), np.nanmean(problem.y)
+    estimate = space.result(point[:-1], covariance, edges, converged=converged, details=details)
+    excess, mean = -estimate.errors.mean(), np.nanmean(space.y)
     if abs(excess) > max(0.15 * mean, 3 * estimate.errors.std() / np.sqrt(estimate.n_obs)):
         warn(
             f"The QML estimate is biased: its one-step predictions average {mean + excess:.3g}, and the counts "
@@ -76,13 +76,13 @@ def quasi_maximum_likelihood(problem: Problem, offset: float | None = None) -> P
 class _CountLikelihood:
     """The counts' log-likelihood at the predicted means, at its best dispersion (the paper's 2.2.5)."""
 
-    def __init__(self, problem: Problem, predictions: np.ndarray) -> None:
-        seen = ~np.isnan(problem.y)
-        self.y, self.log_means = problem.y[seen], np.clip(predictions[seen], -50, 50)
-        self.negbinomial = "dispersion" in problem.parameters.places
+    def __init__(self, space: SearchSpace, predictions: np.ndarray) -> None:
+        seen = ~np.isnan(space.y)
+        self.y, self.log_means = space.y[seen], np.clip(predictions[seen], -50, 50)
+        self.negbinomial = "dispersion" in space.parameters.places
         self.log_dispersion, self.on_edge = np.inf, False
         if self.negbinomial:
-            bounds = np.log([0.02, 1e3 / problem.spread**2])
+            bounds = np.log([0.02, 1e3 / space.spread**2])
             found = optimize.minimize_scalar(lambda v: -self.scores(v).sum(), bounds=bounds, method="bounded")
             self.log_dispersion, self.on_edge = found.x, np.abs(found.x - bounds).min() < 0.01
         self.loglik = float(self.scores(self.log_dispersion).sum())
@@ -101,7 +101,7 @@ class _CountLikelihood:
 
 def _start(em: EM) -> np.ndarray:
     layout, components = em.layout, len(em.layout.forms)
-    point = np.zeros(len(em.problem.units) + 1)
+    point = np.zeros(len(em.space.units) + 1)
     point[0] = em.start[0]
     for form, slope in zip(layout.forms, np.linspace(0.5, 0.0, components), strict=True):
         point[form[SLOPE_AT] :][: form[REGIMES]] = slope
@@ -116,9 +116,9 @@ def _start(em: EM) -> np.ndarray:
 
 def _search(em: EM, point: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The best thresholds, one at a time, with EM redone at each; and which lie at an end of the range."""
-    problem, components = em.problem, len(em.layout.forms)
+    space, components = em.space, len(em.layout.forms)
     point, edges = em.run(point, 1e-5, 50)[0], np.zeros(len(point) - 1, bool)
-    for _ in range(1 if len(problem.cuts) == 1 else 2):
+    for _ in range(1 if len(space.cuts) == 1 else 2):
         for k, form in enumerate(em.layout.forms):
             own = range(form[THRESHOLD_AT], form[THRESHOLD_AT] + form[REGIMES] - 1)
             for at in own:
@@ -138,7 +138,7 @@ def _search(em: EM, point: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
                         slope = point[form[SLOPE_AT] + (place > point[at])]
                         trial[0] += slope * (place - point[at]) / components
                     trial = em.run(trial, 1e-4, 20)[0]
-                    tried.append((_CountLikelihood(problem, em.filter(trial).predictions).loglik, trial))
+                    tried.append((_CountLikelihood(space, em.filter(trial).predictions).loglik, trial))
                 best = int(np.argmax([loglik for loglik, _ in tried]))
                 point, edges[at] = tried[best][1], best in (0, len(tried) - 1)
     return point, edges
@@ -153,9 +153,9 @@ def _tuned_offset(y: np.ndarray, predictions: np.ndarray) -> float:
     return float(optimize.minimize_scalar(mean_square, bounds=(1e-3, 1.0), method="bounded").x)
 
 
-def _in_order(problem: Problem, point: np.ndarray, edges: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _in_order(space: SearchSpace, point: np.ndarray, edges: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Components of one form, relabelled so that their mean slopes fall."""
-    layout, natural = problem.layout, to_natural(problem.layout, point[:-1])
+    layout, natural = space.layout, to_natural(space.layout, point[:-1])
     places = []
     for k, form in enumerate(layout.forms):
         sizes = form[REGIMES], form[REGIMES] - 1, form[ORDER] - (form[DELAY] <= form[ORDER])
@@ -179,9 +179,9 @@ def _sandwich(em: EM, point: np.ndarray, regimes: np.ndarray, edges: np.ndarray)
     A is the outer product of the scores and B the information. NaN where B is singular.
     """
     moved = np.append(~edges, point[-1] > em.least + 2)
-    if "dispersion" in em.problem.parameters.places:
+    if "dispersion" in em.space.parameters.places:
         moved[em.layout.weights_at - 1] = False
-    steps = 1e-5 * np.append(em.problem.units, 1.0)
+    steps = 1e-5 * np.append(em.space.units, 1.0)
 
     def parts(at: np.ndarray) -> np.ndarray:
         run = em.filter(at, regimes)

@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 
 from bayescount.inference.point_estimate import PointEstimate
-from bayescount.models.latent.laws import filtering
-from bayescount.models.latent.laws.dynamics import from_rest, has_stationary_law, settling_steps
-from bayescount.models.latent.laws.parameters import Parameters
-from bayescount.models.latent.laws.table import AR_AT, THRESHOLD_AT, Layout, persistence, to_natural, to_table
+from bayescount.models.latent import filtering
+from bayescount.models.latent.dynamics import from_rest, has_stationary_law, settling_steps
+from bayescount.models.latent.layout import AR_AT, THRESHOLD_AT, Layout, persistence, to_natural, to_table
+from bayescount.models.latent.parameters import Parameters
 
 
 @dataclass(frozen=True, eq=False)
-class Problem:
+class SearchSpace:
     y: np.ndarray
     parameters: Parameters  # its layout's centre is the typical log mean
     spread: float  # the log mean's rough standard deviation

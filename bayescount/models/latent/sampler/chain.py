@@ -4,9 +4,8 @@ from collections import deque
 
 import numpy as np
 
-from bayescount.models.latent.laws.dynamics import advance
-from bayescount.models.latent.laws.priors import constrained_draws, in_support
-from bayescount.models.latent.laws.table import (
+from bayescount.models.latent.dynamics import advance
+from bayescount.models.latent.layout import (
     AR_AT,
     DELAY,
     DISPERSION,
@@ -16,15 +15,23 @@ from bayescount.models.latent.laws.table import (
     THRESHOLD_AT,
     UPPER,
     WEIGHT,
-    Layout,
     to_natural,
     to_table,
 )
-from bayescount.models.latent.moves.chart import AXIS, JOINT, MIRROR, SWAP, Chart, convert, hinge_table
-from bayescount.models.latent.moves.guide import Reference, Series, look_ahead, walk
-from bayescount.models.latent.moves.moves import move_parameters, move_path
+from bayescount.models.latent.priors import JointPrior
+from bayescount.models.latent.sampler.coordinates import (
+    AXIS,
+    JOINT,
+    MIRROR,
+    SWAP,
+    Coordinates,
+    convert,
+    hinge_table,
+)
+from bayescount.models.latent.sampler.moves import move_parameters, move_path
+from bayescount.models.latent.sampler.whitening import Counts, Linearisation, backward_filter, forward_pass
 
-_LESSON = 20  # sweeps between two fits of the chart, at the least
+_LESSON = 20  # sweeps between two fits of the coordinates, at the least
 _JOINT_MOVES = 5
 _LONG, _SCOUTING = 4000, 160  # past so many counts, a chain begins with so many sweeps on a part of them
 _SWEEPS_PER_CORRELATION = 0.5  # a draw takes this share of the slowest parameter's autocorrelation time
@@ -33,11 +40,14 @@ _MOST_WORK = 12_000  # latent values times sweeps, for each draw: long series ge
 
 
 class Chain:
-    def __init__(self, layout: Layout, prior: np.ndarray, series: Series, rng: np.random.Generator) -> None:
+    def __init__(
+        self, prior: JointPrior, series: Counts, rng: np.random.Generator, start: np.ndarray | None = None
+    ) -> None:
+        layout = prior.layout
         self.layout, self.prior, self.series, self.rng = layout, prior, series, rng
         self.components, self.seen = len(layout.forms), np.flatnonzero(~np.isnan(series.y))
         self.cuts = np.arange(layout.forms[0, THRESHOLD_AT], layout.forms[0, AR_AT])
-        self.free = self._scout() if len(self.seen) > _LONG else self._start()
+        self.free = start if start is not None else self._scout() if len(self.seen) > _LONG else self._start()
         self.effort = 1  # sweeps for each draw
         self.history: list[np.ndarray] = []
         self._start_path()
@@ -49,7 +59,7 @@ class Chain:
     def _start(self) -> np.ndarray:
         """A draw from the prior, brought near enough to the data for the first path to be finite."""
         layout, series = self.layout, self.series
-        drawn = constrained_draws(layout, self.prior, 1, self.rng)[0]
+        drawn = self.prior.draws(1, self.rng)[0]
         tame = drawn.copy()
         tame[1 : layout.forms[0, THRESHOLD_AT]] *= 0.5
         tame[layout.forms[0, AR_AT] : layout.sigma_at] *= 0.5 / layout.span
@@ -60,7 +70,7 @@ class Chain:
         table[..., PRECISION] = np.inf
         state = np.full(layout.span * self.components, series.start_mean)
         tame[0] += series.start_mean - advance(table, state, 1, self.rng)[0]
-        return tame if in_support(layout, self.prior, tame) else drawn
+        return tame if self.prior.allows(tame) else drawn
 
     def _scout(self) -> np.ndarray:
         """A draw given the first eighth of a long series: still dispersed, but no longer far away."""
@@ -68,7 +78,7 @@ class Chain:
         y = self.series.y[:end]
         values, repeats = np.unique(y[~np.isnan(y)], return_counts=True)
         head = self.series._replace(y=y, peak=self.series.peak[:end], values=values, repeats=repeats * 1.0)
-        scout = Chain(self.layout, self.prior, head, self.rng)
+        scout = Chain(self.prior, head, self.rng)
         for _ in range(_SCOUTING):
             scout.sweep(True)
         return scout.free
@@ -84,9 +94,9 @@ class Chain:
         self.overdispersion = 1 / table[0, 0, DISPERSION]
         self._refer()
         self.path, noise = self.path_mean.copy(), self.rng.normal(size=len(self.path_mean))
-        self.guide = np.empty((len(self.path), self.layout.span * self.components + 2))
-        look_ahead(table, series, self.references[0], np.zeros(times, bool), self.path, self.guide)
-        walk(table, series, self.guide, self.path, noise, (0, times, times), True)
+        self.messages = np.empty((len(self.path), self.layout.span * self.components + 2))
+        backward_filter(table, series, self.references[0], np.zeros(times, bool), self.path, self.messages)
+        forward_pass(table, series, self.messages, self.path, noise, (0, times, times), True)
         self.log_length = np.log(8.0)
 
     def _start_moves(self) -> None:
@@ -97,8 +107,8 @@ class Chain:
         self.floor = np.diag(units**2 / len(self.seen))
         self.pool: deque[tuple[np.ndarray, np.ndarray]] = deque(maxlen=24)
         self._sample_path()
-        chart = self._chart(self.free, self.floor)
-        self.chart = chart._replace(mean=convert(self.layout, chart, self.free, True)[0])
+        coordinates = self._coordinates(self.free, self.floor)
+        self.coordinates = coordinates._replace(mean=convert(self.layout, coordinates, self.free, True)[0])
         mirrored = np.flatnonzero(self.layout.forms[:, REGIMES] == 2)
         moves = [(AXIS, i) for i in [*range(size), *self.cuts]] + [(JOINT, 0)] * _JOINT_MOVES
         moves += [(kind, k) for k in mirrored for kind in (MIRROR, SWAP)]
@@ -115,13 +125,13 @@ class Chain:
             size, gaps, memory = rng.random(3)
             length = np.exp(self.log_length + 3 * (size - 0.5))
             block = length, 0.02 if gaps < 0.6 else 1.0, 0.0 if memory < 0.75 else 0.7
-            path_rate = move_path(table, self.series, near, self.path, self.guide, *block, rng)
+            path_rate = move_path(table, self.series, near, self.path, self.messages, *block, rng)
             self.log_length = min(max(self.log_length + gain * (path_rate - 0.6), 0.0), 5.0)
         near = self.references[rng.random() < 0.5]
-        state = self.series, near, self.free, self.path, self.guide, self.chart, self.moves
-        for carry in (False, True):
-            sizes = self.log_sizes[int(carry)]
-            taken = move_parameters(self.layout, self.prior, *state, np.exp(sizes), carry, rng)
+        state = self.series, near, self.free, self.path, self.messages, self.coordinates, self.moves
+        for non_centred in (False, True):
+            sizes = self.log_sizes[int(non_centred)]
+            taken = move_parameters(self.layout, self.prior.coded, *state, np.exp(sizes), non_centred, rng)
             if tuning:
                 np.clip(sizes + gain * (taken - self.targets), -12, self.largest, out=sizes)
         if tuning:
@@ -149,7 +159,7 @@ class Chain:
         reach = 1 / np.sqrt(12 * self.path_variance + 1e-24)
         moments = self.path_mean, reach, self.log_mean, np.exp(self.log_mean), self.overdispersion
         # The first guides the usual path best; the second lets a run of zeros sink deep and come back.
-        self.references = Reference(*moments, 1.0), Reference(*moments, 0.0)
+        self.references = Linearisation(*moments, 1.0), Linearisation(*moments, 0.0)
 
     def _sample_path(self) -> None:
         """Keep the delayed latent values, each weighted by how well the step that follows it is seen."""
@@ -160,19 +170,23 @@ class Chain:
         blur = np.exp(-self.log_mean[times, None]) + self.overdispersion
         self.pool.append((delayed, 1 / (1 / table[each, regimes, PRECISION] + blur)))
 
-    def _chart(self, mean: np.ndarray, covariance: np.ndarray) -> Chart:
+    def _coordinates(self, mean: np.ndarray, covariance: np.ndarray) -> Coordinates:
         values, weights = (np.concatenate(part) for part in zip(*self.pool, strict=True))
         precisions = 1 / covariance.diagonal()[self.layout.forms[:, SLOPE_AT]]
         centres, hinges = zip(*map(hinge_table, values.T, weights.T, precisions), strict=True)
-        return Chart(np.array(centres), np.array(hinges), mean.copy(), *_roots(covariance))
+        return Coordinates(np.array(centres), np.array(hinges), mean.copy(), *_roots(covariance))
 
     def _refit(self, recent: np.ndarray) -> None:
-        chart = self._chart(self.chart.mean, self.chart.root @ self.chart.root.T)
-        points = np.array([convert(self.layout, chart, free, True)[0] for free in recent])
+        coordinates = self._coordinates(
+            self.coordinates.mean, self.coordinates.root @ self.coordinates.root.T
+        )
+        points = np.array([convert(self.layout, coordinates, free, True)[0] for free in recent])
         covariance = np.cov(points.T)
         trust = len(points) / (len(points) + len(covariance))
         covariance = trust * covariance + (1 - trust) * (np.diag(covariance.diagonal()) + 1e-3 * self.floor)
-        self.chart = Chart(chart.centres, chart.hinges, points.mean(axis=0), *_roots(covariance))
+        self.coordinates = Coordinates(
+            coordinates.centres, coordinates.hinges, points.mean(axis=0), *_roots(covariance)
+        )
         if len(recent) >= 200:
             wanted = int(np.ceil(_SWEEPS_PER_CORRELATION * _correlation_time(recent)))
             self.effort = max(1, min(wanted, _MOST_EFFORT, _MOST_WORK // len(self.path)))

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bayescount.interrupts import interruptible
-from bayescount.models.latent.laws.table import (
+from bayescount.models.latent.layout import (
     CONSTANT,
     DISPERSION,
     LAG,
@@ -27,7 +27,7 @@ from bayescount.models.latent.laws.table import (
 LARGEST_MEAN = 1e18  # that a 64-bit count can be drawn from
 
 
-class Start(NamedTuple):
+class InitialLaw(NamedTuple):
     """A path begins with independent normal values, and runs `steps` steps before the first count."""
 
     mean: float
@@ -35,9 +35,9 @@ class Start(NamedTuple):
     steps: int
 
 
-def from_rest(steps: int) -> Start:
+def from_rest(steps: int) -> InitialLaw:
     """The stationary law, as `steps` steps from `resting_state`."""
-    return Start(0.0, 0.0, int(steps))
+    return InitialLaw(0.0, 0.0, int(steps))
 
 
 @inlined

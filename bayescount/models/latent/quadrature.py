@@ -12,8 +12,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayescount.models.latent.laws.dynamics import (
-    Start,
+from bayescount.models.latent.dynamics import (
+    InitialLaw,
     advance,
     count_constant,
     count_kernel,
@@ -21,7 +21,7 @@ from bayescount.models.latent.laws.dynamics import (
     resting_state,
     settling_steps,
 )
-from bayescount.models.latent.laws.table import (
+from bayescount.models.latent.layout import (
     CONSTANT,
     DISPERSION,
     LAG,
@@ -41,18 +41,18 @@ _NEGLIGIBLE = 1e-40
 _CENTRE, _LOG_WEIGHT, _RATE, _SCALE = range(4)
 
 
-class Rule(NamedTuple):
+class Quadrature(NamedTuple):
     nodes: np.ndarray  # on (0, 1)
     weights: np.ndarray
     depth: float  # panels stop when the log integrand has fallen this far
 
 
-def _rule(points: int, depth: float) -> Rule:
+def _gauss_legendre(points: int, depth: float) -> Quadrature:
     nodes, weights = np.polynomial.legendre.leggauss(points)
-    return Rule((nodes + 1) / 2, weights / 2, depth)
+    return Quadrature((nodes + 1) / 2, weights / 2, depth)
 
 
-PRECISE, QUICK = _rule(10, 30.0), _rule(6, 11.0)
+PRECISE, QUICK = _gauss_legendre(10, 30.0), _gauss_legendre(6, 11.0)
 
 
 @inlined
@@ -145,7 +145,7 @@ def _finest_scale(table: np.ndarray) -> float:
 
 @compiled
 def _filter(
-    table: np.ndarray, y: np.ndarray, start: np.ndarray, log_start: np.ndarray, rule: Rule
+    table: np.ndarray, y: np.ndarray, start: np.ndarray, log_start: np.ndarray, rule: Quadrature
 ) -> np.ndarray:
     points, gamma, dispersion = len(rule.nodes), table[0, 0, SHAPE] > 0, table[0, 0, DISPERSION]
     room = max(len(start), 2 * _MAX_PANELS * points)
@@ -191,7 +191,9 @@ def _filter(
 
 
 @compiled
-def _stationary(table: np.ndarray, low: float, high: float, rule: Rule) -> tuple[np.ndarray, np.ndarray]:
+def _stationary(
+    table: np.ndarray, low: float, high: float, rule: Quadrature
+) -> tuple[np.ndarray, np.ndarray]:
     points, width = len(rule.nodes), max(_PANEL * _finest_scale(table), (high - low) / _MAX_PANELS)
     room = (_MAX_PANELS + table.shape[1] + 1) * points
     nodes, logs, size = np.empty(room), np.empty(room), 0
@@ -233,7 +235,7 @@ def _stationary(table: np.ndarray, low: float, high: float, rule: Rule) -> tuple
 
 
 def stationary_law(
-    table: np.ndarray, rule: Rule = PRECISE, further: float = 0.0
+    table: np.ndarray, rule: Quadrature = PRECISE, further: float = 0.0
 ) -> tuple[np.ndarray, np.ndarray]:
     """Nodes and their probabilities. A trial path shows where to put them."""
     steps = max(2000, 4 * int(settling_steps(table[None], 5000)[0]))
@@ -243,8 +245,8 @@ def stationary_law(
     return nodes, masses / masses.sum()
 
 
-def grid_scores(
-    table: np.ndarray, y: np.ndarray, rule: Rule = PRECISE, start: Start | None = None
+def exact_scores(
+    table: np.ndarray, y: np.ndarray, rule: Quadrature = PRECISE, start: InitialLaw | None = None
 ) -> np.ndarray:
     """ln p(y_t | the counts before it) from `start`, or else from the stationary law; 0 at a gap."""
     if start is None:
@@ -260,5 +262,5 @@ def grid_scores(
     ]
 
 
-def suits_grid(table: np.ndarray) -> bool:
+def suits_quadrature(table: np.ndarray) -> bool:
     return table.shape[0] == 1 and table.shape[2] == LAG + 2

@@ -3,11 +3,14 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
-from bayescount.models.latent.laws.dynamics import has_stationary_law
-from bayescount.models.latent.laws.table import (
+from bayescount.errors import DataError
+from bayescount.models.base import parameter
+from bayescount.models.latent.dynamics import has_stationary_law
+from bayescount.models.latent.layout import (
     AR_AT,
     DELAY,
     ORDER,
@@ -101,3 +104,42 @@ class Parameters:
             for name in {"slope", "ar"} & set(self.places):
                 natural[self.places[name]] *= 0.99
         return natural
+
+
+def natural_vector(parameters: Parameters, params: Mapping[str, Any]) -> np.ndarray:
+    """A mixture's slope, thresholds and ar may be flat, or a list for each component."""
+    values = {}
+    for name, place in parameters.places.items():
+        shape = (place.stop - place.start,) if isinstance(place, slice) else ()
+        given = params
+        if isinstance(params, Mapping) and isinstance(params.get(name), list | tuple | np.ndarray):
+            nested = params[name].tolist() if isinstance(params[name], np.ndarray) else params[name]
+            given = {name: _flattened(nested)}
+        values[name] = parameter(given, name, shape)[None]
+        if not np.isfinite(values[name]).all():
+            raise DataError(f"params[{name!r}] must be finite; got {params[name]!r}.")
+        if name in ("sigma", "dispersion", "weights") and (values[name] <= 0).any():
+            raise DataError(f"params[{name!r}] must be above 0; got {params[name]!r}.")
+    if "weights" in values and abs(values["weights"].sum() - 1) > 1e-6:
+        raise DataError(f"params['weights'] must sum to 1; got {params['weights']!r}.")
+    natural = parameters.natural(values)[0]
+    for form in parameters.layout.forms:
+        if (np.diff(natural[form[THRESHOLD_AT] :][: form[REGIMES] - 1]) < 0).any():
+            raise DataError(f"params['thresholds'] must rise; got {params['thresholds']!r}.")
+    return natural
+
+
+def _flattened(value: Any) -> list[Any]:
+    nested = isinstance(value, list | tuple) or np.ndim(value) > 0
+    return [item for part in value for item in _flattened(part)] if nested else [value]
+
+
+def checked_table(parameters: Parameters, params: Mapping[str, Any]) -> np.ndarray:
+    table = to_table(parameters.layout, natural_vector(parameters, params))
+    if not has_stationary_law(table):
+        raise DataError(
+            f"The latent process has no stationary law with slope {params['slope']!r}: it drifts or "
+            "explodes. In the lowest and the highest regime the slope, plus any ar, must be under 1 and "
+            "not far below -1."
+        )
+    return table

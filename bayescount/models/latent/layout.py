@@ -21,6 +21,9 @@ ORDER, DELAY, REGIMES, SLOPE_AT, THRESHOLD_AT, AR_AT, TWIN = range(7)  # columns
 # Columns of a table. SHAPE is 0 under log-normal noise; lag l's coefficient is in column LAG + l.
 UPPER, CONSTANT, SHAPE, NORMALISER, NOISE_MEAN, PRECISION, WEIGHT, DISPERSION, LAG = range(9)
 
+FAMILIES = ("Normal", "Uniform", "LogNormal", "HalfNormal", "Gamma", "InverseGamma")
+_NORMAL, _UNIFORM, _LOGNORMAL, _HALFNORMAL, _GAMMA, _INVERSE_GAMMA = range(len(FAMILIES))
+
 
 class Layout(NamedTuple):
     """Where each parameter sits in the free and the natural vector."""
@@ -171,3 +174,32 @@ def persistence(tables: np.ndarray) -> np.ndarray:
     companion[..., 0, :] = coefficients
     roots = coefficients if span == 1 else np.linalg.eigvals(companion)
     return np.abs(roots).max(axis=(-3, -2, -1))
+
+
+@compiled
+def log_prior(layout: Layout, prior: np.ndarray, free: np.ndarray, natural: np.ndarray) -> float:
+    """Up to a constant, with the Jacobians, and before the constraints.
+
+    Row i of `prior` is the family of ``natural[i]`` and its two arguments. The weights' rows are Gamma
+    laws: normalised, they are Dirichlet.
+    """
+    total = 0.0
+    for i in range(layout.weights_at):
+        family, a, b = prior[i, 0], prior[i, 1], prior[i, 2]
+        if family == _UNIFORM:
+            if not a <= natural[i] <= b:
+                return -np.inf
+            total += free[i] if i >= layout.sigma_at else 0.0
+        elif family == _HALFNORMAL:
+            total += free[i] - 0.5 * (natural[i] / a) ** 2
+        elif family == _GAMMA:
+            total += a * free[i] - b * natural[i]
+        elif family == _INVERSE_GAMMA:
+            total -= a * free[i] + b / natural[i]
+        elif family in (_NORMAL, _LOGNORMAL):  # either is normal in the free vector
+            total -= 0.5 * ((free[i] - a) / b) ** 2
+        else:
+            raise ValueError("Unknown family of prior.")
+    for i in range(layout.weights_at, len(prior)):
+        total += prior[i, 1] * math.log(natural[i])
+    return total

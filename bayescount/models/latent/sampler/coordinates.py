@@ -11,17 +11,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayescount.models.latent.laws.table import REGIMES, SLOPE_AT, THRESHOLD_AT, Layout, compiled, linear_sum
+from bayescount.models.latent.layout import REGIMES, SLOPE_AT, THRESHOLD_AT, Layout, compiled, linear_sum
 
 _KNOTS = 48
 _PRIOR_PRECISION = 3.0  # about that of a change between two slopes in (-1, 1)
 _DEGREES = 7.0  # of the t law that joint proposals leave invariant
-# What a hinge max(x - threshold, 0) does over the latent values x; the rows of `Chart.hinges`.
+# What a hinge max(x - threshold, 0) does over the latent values x; the rows of `Coordinates.hinges`.
 _KNOT, _HEIGHT, _TILT, _BEND_SCALE, _ABOVE = range(5)
 AXIS, JOINT, MIRROR, SWAP = range(4)  # kinds of proposal
 
 
-class Chart(NamedTuple):
+class Coordinates(NamedTuple):
     centres: np.ndarray  # of each component's latent values
     hinges: np.ndarray  # [component, row, knot]
     mean: np.ndarray  # of the posterior, in these coordinates
@@ -59,8 +59,10 @@ def _read(hinges: np.ndarray, row: int, threshold: float) -> float:
 
 
 @compiled
-def convert(layout: Layout, chart: Chart, vector: np.ndarray, inward: bool) -> tuple[np.ndarray, float]:
-    """The free vector into the chart, or back; and ln |d chart / d free|."""
+def convert(
+    layout: Layout, coordinates: Coordinates, vector: np.ndarray, inward: bool
+) -> tuple[np.ndarray, float]:
+    """The free vector into the coordinates, or back; and ln |d coordinates / d free|."""
     out = vector.copy()
     free, drift, log_jacobian = vector if inward else out, 0.0, 0.0
     for k in range(len(layout.forms)):
@@ -69,7 +71,7 @@ def convert(layout: Layout, chart: Chart, vector: np.ndarray, inward: bool) -> t
             layout.forms[k, THRESHOLD_AT],
             layout.forms[k, REGIMES],
         )
-        hinges, centre = chart.hinges[k], chart.centres[k]
+        hinges, centre = coordinates.hinges[k], coordinates.centres[k]
         for j in range(1, regimes):
             cut = vector[cuts + j - 1]
             scale = _read(hinges, _BEND_SCALE, cut)
@@ -89,7 +91,7 @@ def convert(layout: Layout, chart: Chart, vector: np.ndarray, inward: bool) -> t
         while layout.forms[k, REGIMES] < layout.sigmas:
             k += 1
         for j in range(1, layout.sigmas):
-            above = _read(chart.hinges[k], _ABOVE, vector[layout.forms[k, THRESHOLD_AT] + j - 1])
+            above = _read(coordinates.hinges[k], _ABOVE, vector[layout.forms[k, THRESHOLD_AT] + j - 1])
             scale = math.sqrt(above * (1 - above) + 0.02)
             jump = vector[at + j] - vector[at + j - 1] if inward else vector[at + j] / scale
             out[at + j] = jump * scale if inward else jump
@@ -108,7 +110,7 @@ def convert(layout: Layout, chart: Chart, vector: np.ndarray, inward: bool) -> t
 @compiled
 def propose(
     layout: Layout,
-    chart: Chart,
+    coordinates: Coordinates,
     free: np.ndarray,
     kind: int,
     which: int,
@@ -121,25 +123,25 @@ def propose(
     `size` towards a fresh draw from a t law (a Crank-Nicolson step). MIRROR reflects the threshold of
     component `which` about its centre, and SWAP reverses the bend as well.
     """
-    point, log_ratio = convert(layout, chart, free, np.bool_(True))
+    point, log_ratio = convert(layout, coordinates, free, np.bool_(True))
     count = len(point)
     if kind in (MIRROR, SWAP):
         cut = layout.forms[which, THRESHOLD_AT]
-        point[cut] = 2 * chart.centres[which] - point[cut]
+        point[cut] = 2 * coordinates.centres[which] - point[cut]
         point[layout.forms[which, SLOPE_AT] + 1] *= -1 if kind == SWAP else 1
     else:
         white, step, before, after = np.zeros(count), np.empty(count), _DEGREES, _DEGREES
         if kind == AXIS:
             norm = 0.0
             for i in range(count):
-                norm += chart.root[which, i] ** 2
+                norm += coordinates.root[which, i] ** 2
             length = size * rng.standard_normal() / math.sqrt(norm)
             for i in range(count):
-                step[i] = length * chart.root[which, i]
+                step[i] = length * coordinates.root[which, i]
         else:
             for i in range(count):
                 for j in range(i + 1):
-                    white[i] += chart.inverse_root[i, j] * (point[j] - chart.mean[j])
+                    white[i] += coordinates.inverse_root[i, j] * (point[j] - coordinates.mean[j])
                 before += white[i] ** 2
             spread = math.sqrt(before / (2 * rng.standard_gamma((_DEGREES + count) / 2)))
             for i in range(count):
@@ -148,6 +150,6 @@ def propose(
             log_ratio += (_DEGREES + count) / 2 * math.log(after / before)
         for i in range(count):
             for j in range(i + 1):
-                point[i] += chart.root[i, j] * step[j]
-    proposal, log_jacobian = convert(layout, chart, point, np.bool_(False))
+                point[i] += coordinates.root[i, j] * step[j]
+    proposal, log_jacobian = convert(layout, coordinates, point, np.bool_(False))
     return proposal, log_ratio - log_jacobian

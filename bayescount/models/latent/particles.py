@@ -10,8 +10,8 @@ import math
 import numpy as np
 
 from bayescount.interrupts import interruptible
-from bayescount.models.latent.laws.dynamics import (
-    Start,
+from bayescount.models.latent.dynamics import (
+    InitialLaw,
     count_constant,
     count_kernel,
     draw_noise,
@@ -21,7 +21,7 @@ from bayescount.models.latent.laws.dynamics import (
     run_forward,
     transition,
 )
-from bayescount.models.latent.laws.table import DISPERSION, NOISE_MEAN, PRECISION, SHAPE, WEIGHT, compiled
+from bayescount.models.latent.layout import DISPERSION, NOISE_MEAN, PRECISION, SHAPE, WEIGHT, compiled
 
 _LOGISTIC_SCALE = 0.58  # for a standard deviation of about 1
 _PRIMES = (5.0, 2.0, 3.0, 7.0, 11.0, 13.0, 17.0, 19.0)  # their roots generate each component's lattice
@@ -31,7 +31,7 @@ MAX_COMPONENTS = len(_PRIMES)
 @interruptible
 @compiled
 def particle_filter(
-    table: np.ndarray, y: np.ndarray, particles: int, start: Start, kept: int, rng: np.random.Generator
+    table: np.ndarray, y: np.ndarray, particles: int, start: InitialLaw, kept: int, rng: np.random.Generator
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Filter `y` from `start`.
 

@@ -15,14 +15,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayescount.models.latent.laws.dynamics import (
+from bayescount.models.latent.dynamics import (
     count_kernel,
     count_slope,
     delay_of,
     noise_logpdf,
     transition,
 )
-from bayescount.models.latent.laws.table import (
+from bayescount.models.latent.layout import (
     CONSTANT,
     DISPERSION,
     LAG,
@@ -38,7 +38,7 @@ from bayescount.models.latent.laws.table import (
 _LEAST_SKEW = 0.02
 
 
-class Series(NamedTuple):
+class Counts(NamedTuple):
     y: np.ndarray  # NaN at gaps, and at the steps before the first count
     peak: np.ndarray  # about the largest `count_kernel` at each time: sums of huge terms would lose digits
     values: np.ndarray  # the distinct counts
@@ -47,7 +47,7 @@ class Series(NamedTuple):
     start_sd: float
 
 
-class Reference(NamedTuple):
+class Linearisation(NamedTuple):
     """Where the stand-in is fitted: moments of the posterior, learnt in warm-up."""
 
     path: np.ndarray
@@ -59,34 +59,39 @@ class Reference(NamedTuple):
 
 
 @compiled
-def look_ahead(
-    table: np.ndarray, series: Series, near: Reference, held: np.ndarray, path: np.ndarray, guide: np.ndarray
+def backward_filter(
+    table: np.ndarray,
+    series: Counts,
+    near: Linearisation,
+    held: np.ndarray,
+    path: np.ndarray,
+    messages: np.ndarray,
 ) -> None:
-    """Fill ``guide[i]`` with x_i's quadratic form: its linear term, then its precision with x_i, x_i-1, ...
+    """Fill ``messages[i]`` with x_i's quadratic form: its linear term, then its precision with x_i, x_i-1, ...
 
     Times that are `held` keep their values in `path`; the others are integrated out.
     """
     components, span = table.shape[0], table.shape[2] - LAG - 1
     if components == span == 1:  # as constants, these let the compiler remove the inner loops
-        _look_ahead(table, series, near, held, path, guide, 1, 1)
+        _backward_filter(table, series, near, held, path, messages, 1, 1)
     else:
-        _look_ahead(table, series, near, held, path, guide, components, span)
+        _backward_filter(table, series, near, held, path, messages, components, span)
 
 
 @inlined
-def _look_ahead(
+def _backward_filter(
     table: np.ndarray,
-    series: Series,
-    near: Reference,
+    series: Counts,
+    near: Linearisation,
     held: np.ndarray,
     path: np.ndarray,
-    guide: np.ndarray,
+    messages: np.ndarray,
     components: int,
     span: int,
 ) -> None:
     band, y, dispersion = span * components, series.y, table[0, 0, DISPERSION]
     row, a = np.empty(band + 1), np.zeros(band + 1)
-    guide.fill(0.0)
+    messages.fill(0.0)
     for t in range(len(y) - 1, -1, -1):
         if not math.isnan(y[t]):
             mean, log_mean = near.mean[t], near.log_mean[t]
@@ -97,10 +102,10 @@ def _look_ahead(
             gradient, curvature = count_slope(y[t], mean, dispersion)
             curvature *= near.grip if y[t] == 0 else 1.0
             for k in range(components):
-                guide[t * components + k, 0] += table[k, 0, WEIGHT] * (gradient + curvature * log_mean)
+                messages[t * components + k, 0] += table[k, 0, WEIGHT] * (gradient + curvature * log_mean)
                 for other in range(k + 1):
                     share = table[k, 0, WEIGHT] * table[other, 0, WEIGHT]
-                    guide[t * components + k, 1 + k - other] += share * curvature
+                    messages[t * components + k, 1 + k - other] += share * curvature
         for k in range(components - 1, -1, -1):
             i = t * components + k
             if t < span:
@@ -124,20 +129,20 @@ def _look_ahead(
                     a[lag * components] = slope if lag == delay else table[k, 0, LAG + lag]
             linked = min(band, i)
             for j in range(1, linked + 1):
-                row[j] = guide[i, 1 + j] - precision * a[j]
-            variance = 0.0 if held[t] else 1 / (guide[i, 1] + precision)
-            value = path[i] if held[t] else (guide[i, 0] + precision * constant) * variance
+                row[j] = messages[i, 1 + j] - precision * a[j]
+            variance = 0.0 if held[t] else 1 / (messages[i, 1] + precision)
+            value = path[i] if held[t] else (messages[i, 0] + precision * constant) * variance
             for j in range(1, linked + 1):
-                guide[i - j, 0] -= precision * a[j] * constant + row[j] * value
+                messages[i - j, 0] -= precision * a[j] * constant + row[j] * value
                 for far in range(j, linked + 1):
-                    guide[i - j, 1 + far - j] += precision * a[j] * a[far] - row[j] * row[far] * variance
+                    messages[i - j, 1 + far - j] += precision * a[j] * a[far] - row[j] * row[far] * variance
 
 
 @compiled
-def walk(
+def forward_pass(
     table: np.ndarray,
-    series: Series,
-    guide: np.ndarray,
+    series: Counts,
+    messages: np.ndarray,
     path: np.ndarray,
     noise: np.ndarray,
     times: tuple[int, int, int],
@@ -149,15 +154,15 @@ def walk(
     """
     components, span = table.shape[0], table.shape[2] - LAG - 1
     if components == span == 1:
-        return _walk(table, series, guide, path, noise, times, build, 1, 1)
-    return _walk(table, series, guide, path, noise, times, build, components, span)
+        return _forward_pass(table, series, messages, path, noise, times, build, 1, 1)
+    return _forward_pass(table, series, messages, path, noise, times, build, components, span)
 
 
 @inlined
-def _walk(
+def _forward_pass(
     table: np.ndarray,
-    series: Series,
-    guide: np.ndarray,
+    series: Counts,
+    messages: np.ndarray,
     path: np.ndarray,
     noise: np.ndarray,
     times: tuple[int, int, int],
@@ -178,10 +183,10 @@ def _walk(
                 j, value = transition(table, k, path, i, components, span)
                 centre, precision = value + table[k, j, NOISE_MEAN], table[k, j, PRECISION]
             if t < free:
-                pull = guide[i, 0] + precision * centre
+                pull = messages[i, 0] + precision * centre
                 for back in range(1, min(band, i) + 1):
-                    pull -= guide[i, 1 + back] * path[i - back]
-                variance = 1 / (guide[i, 1] + precision)
+                    pull -= messages[i, 1 + back] * path[i - back]
+                variance = 1 / (messages[i, 1] + precision)
                 sd = math.sqrt(variance)
                 skew, stretch = 0.0, 1.0
                 if gamma and t >= span:  # the noise's own skew, as far as the counts leave it any

@@ -4,28 +4,28 @@ import math
 
 import numpy as np
 
-from bayescount.models.latent.laws.dynamics import count_constant
-from bayescount.models.latent.laws.priors import log_prior
-from bayescount.models.latent.laws.table import (
+from bayescount.models.latent.dynamics import count_constant
+from bayescount.models.latent.layout import (
     DISPERSION,
     Layout,
     compiled,
     is_ordered,
     is_stable,
+    log_prior,
     to_natural,
     to_table,
 )
-from bayescount.models.latent.moves.chart import Chart, propose
-from bayescount.models.latent.moves.guide import Reference, Series, look_ahead, walk
+from bayescount.models.latent.sampler.coordinates import Coordinates, propose
+from bayescount.models.latent.sampler.whitening import Counts, Linearisation, backward_filter, forward_pass
 
 
 @compiled
 def move_path(
     table: np.ndarray,
-    series: Series,
-    near: Reference,
+    series: Counts,
+    near: Linearisation,
     path: np.ndarray,
-    guide: np.ndarray,
+    messages: np.ndarray,
     length: float,
     gap_length: float,
     memory: float,
@@ -37,7 +37,7 @@ def move_path(
     ``memory * old + sqrt(1 - memory²) * normal``, which leaves a standard normal law as it is.
     """
     components, times = table.shape[0], len(series.y)
-    span = (guide.shape[1] - 2) // components
+    span = (messages.shape[1] - 2) // components
     held, t, room = np.zeros(times, np.bool_), 0, (length + span) * rng.random() - span
     if room < 0:  # begin among the held times, so that each time is as likely to move as any other
         t, room = min(times, int(math.ceil(-room))), length
@@ -48,7 +48,7 @@ def move_path(
         if room <= 0:
             held[t : t + span] = True
             t, room = t + span, length
-    look_ahead(table, series, near, held, path, guide)
+    backward_filter(table, series, near, held, path, messages)
     trial, noise = path.copy(), np.empty(len(path))
     first, taken, tried = 0, 0, 0
     while first < times:
@@ -59,12 +59,12 @@ def move_path(
             first += 1
             continue
         block = (first, free, min(times, free + span))
-        gain = -walk(table, series, guide, path, noise, block, np.bool_(False))
+        gain = -forward_pass(table, series, messages, path, noise, block, np.bool_(False))
         for i in range(first * components, free * components):
             fresh = memory * noise[i] + math.sqrt(1 - memory**2) * rng.standard_normal()
             gain += 0.5 * (fresh**2 - noise[i] ** 2)
             noise[i] = fresh
-        gain += walk(table, series, guide, trial, noise, block, np.bool_(True))
+        gain += forward_pass(table, series, messages, trial, noise, block, np.bool_(True))
         accepted = math.log(rng.random()) < gain
         for i in range(first * components, free * components):
             path[i] = trial[i] = trial[i] if accepted else path[i]
@@ -74,7 +74,7 @@ def move_path(
 
 @compiled
 def _fixed_terms(
-    layout: Layout, prior: np.ndarray, series: Series, free: np.ndarray
+    layout: Layout, prior: np.ndarray, series: Counts, free: np.ndarray
 ) -> tuple[float, np.ndarray]:
     """The part of the log posterior that is free of the path, and the table."""
     natural = to_natural(layout, free)
@@ -95,36 +95,38 @@ def _fixed_terms(
 def move_parameters(
     layout: Layout,
     prior: np.ndarray,
-    series: Series,
-    near: Reference,
+    series: Counts,
+    near: Linearisation,
     free: np.ndarray,
     path: np.ndarray,
-    guide: np.ndarray,
-    chart: Chart,
+    messages: np.ndarray,
+    coordinates: Coordinates,
     moves: np.ndarray,
     sizes: np.ndarray,
-    carry: bool,
+    non_centred: bool,
     rng: np.random.Generator,
 ) -> np.ndarray:
     """Try each of `moves` (a kind and its argument), updating `free` and `path`. Returns which were taken.
 
-    With `carry` the guide's noise is held and the path follows the parameters; without, the path is held.
+    With `non_centred` the messages's noise is held and the path follows the parameters; without, the path is held.
     """
     times = len(series.y)
-    whole, held = (0, times if carry else 0, times), np.zeros(times, np.bool_)
+    whole, held = (0, times if non_centred else 0, times), np.zeros(times, np.bool_)
     noise, trial, taken = np.empty(len(path)), path.copy(), np.zeros(len(moves))
     current, table = _fixed_terms(layout, prior, series, free)
-    if carry:
-        look_ahead(table, series, near, held, path, guide)
-    current += walk(table, series, guide, path, noise, whole, np.bool_(False))
+    if non_centred:
+        backward_filter(table, series, near, held, path, messages)
+    current += forward_pass(table, series, messages, path, noise, whole, np.bool_(False))
     for step in range(len(moves)):
-        proposal, hastings = propose(layout, chart, free, moves[step, 0], moves[step, 1], sizes[step], rng)
+        proposal, hastings = propose(
+            layout, coordinates, free, moves[step, 0], moves[step, 1], sizes[step], rng
+        )
         density, table = _fixed_terms(layout, prior, series, proposal)
         if not density > -np.inf:
             continue
-        if carry:
-            look_ahead(table, series, near, held, path, guide)
-        density += walk(table, series, guide, trial, noise, whole, np.bool_(True))
+        if non_centred:
+            backward_filter(table, series, near, held, path, messages)
+        density += forward_pass(table, series, messages, trial, noise, whole, np.bool_(True))
         if math.log(rng.random()) < density - current + hastings:
             current, taken[step] = density, 1.0
             for i in range(len(free)):
