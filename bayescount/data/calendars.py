@@ -14,6 +14,7 @@ from bayescount.data.wording import option, quoted
 from bayescount.errors import DataWarning, warn
 
 TWO_YEARS = re.compile(r"(?P<year>(?:1[5-9]|2[01])\d\d)[-/](?:\d\d)?(?P<next>\d\d)")
+_IN_A_YEAR = {"quarter": 4, "month": 12, "dekad": 36, "week": 53}
 _WEEKS = {"iso": "ISO weeks, from Monday", "mmwr": "MMWR weeks, from Sunday"}
 
 
@@ -43,8 +44,13 @@ def full_years(years: Sequence[int]) -> list[int]:
 def calendar_years(column: Column, years: list[int], parts: Sequence[int], unit: str) -> list[int]:
     """The calendar year of each month or week, where the file's own years start in another than January."""
     labels = list(dict.fromkeys(zip(years, parts, strict=True)))
-    starts = [] if runs_one_way(labels) else sorted(set(parts))[1:]
-    start = next((s for s in starts if runs_one_way([(y - (p >= s), p) for y, p in labels])), None)
+
+    def fits(start: int) -> bool:
+        """Do the rows then run one way, with few gaps?"""
+        places = [(year - (part >= start)) * _IN_A_YEAR[unit] + part for year, part in labels]
+        return runs_one_way(places) and np.ptp(places) < 2 * len(places)
+
+    start = None if runs_one_way(labels) else next(filter(fits, sorted(set(parts))[1:]), None)
     if start is None:
         if names_water_year(column.name):
             warn(
@@ -54,9 +60,8 @@ def calendar_years(column: Column, years: list[int], parts: Sequence[int], unit:
             )
         return years
     spans = TWO_YEARS.fullmatch(column.cells[0]) is not None
-    by_its_end = not spans and (
-        start >= 7 if unit == "month" else start >= 3 if unit == "quarter" else names_water_year(column.name)
-    )
+    late = unit != "week" and start > _IN_A_YEAR[unit] / 2  # a season of influenza is named by its start
+    by_its_end = not spans and (late or (unit == "week" and names_water_year(column.name)))
     moved = [year + (part < start) - by_its_end for year, part in zip(years, parts, strict=True)]
     if not spans:
         warn(
@@ -72,13 +77,13 @@ def _week_years(column: Column, years: Sequence[int], weeks: Sequence[int]) -> l
     """A week across New Year belongs to one year, but files often give it the year of its date."""
     runs = [(label, len(list(rows))) for label, rows in groupby(zip(years, weeks, strict=True))]
     labels = [label for label, _ in runs]
-    way = 1 if sum(a < b for a, b in pairwise(labels)) >= (len(labels) - 1) / 2 else -1
-    ends = [(0, 0), *labels[::way], (9999, 0)]
-    shifts = [
-        (week == 1 and before[0] == year and before[1] >= 51 and after[0] > year)
-        - (week >= 52 and before[0] < year and after[0] == year and after[1] <= 2)
-        for before, (year, week), after in zip(ends, ends[1:], ends[2:], strict=False)
-    ]
+    way = 1 if sum(np.sign((b[1] - a[1] + 26) % 53 - 26) for a, b in pairwise(labels)) >= 0 else -1
+    shifts, before = [], (0, 0)
+    for (year, week), after in pairwise([*labels[::way], (9999, 0)]):
+        early = week == 1 and before[0] == year and before[1] >= 51 and after[0] > year
+        late = week >= 52 and before[0] < year and after[0] == year and after[1] <= 2
+        shifts.append(early - late)
+        before = year + early - late, week
     shift = np.repeat(shifts[::way], [length for _, length in runs])
     if shift.any():
         at = int(np.flatnonzero(shift)[0])

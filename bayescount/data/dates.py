@@ -79,7 +79,7 @@ def _split_date(text: str) -> _Written | None:
         month = MONTHS.get(plain(next(token for token in tokens if not token.isdigit())))
         day_of_month, year = [1, *numbers][-2:] if sizes != "yn" else numbers[::-1]
         return None if month is None else _Written(year, month, day_of_month)
-    if len(tokens) != len(digits) or max(map(len, digits), default=0) > 5:
+    if len(tokens) != len(digits) or re.search(r"\d{6}|0\d{4}", text):  # USGS has columns like 01_00060
         return None
     if sizes in ("ynn", "yn"):
         return _Written(numbers[0], numbers[1], (*numbers, 1)[2])

@@ -16,12 +16,16 @@ from bayescount.io.wide_format import times_across
 
 _PROSE = re.compile(r"\b(the|of|by|in|for|and|is|are|with|from|at)\b|^\S+:\s|\w\w\.$", re.IGNORECASE)
 _KEYS = re.compile("units?|station|site|name|source|parameter|variable|notes?|comment|description|title")
-_COLUMN_FORMAT = re.compile(r"\d+[sdn]")  # USGS writes a row of widths and types under its headers
 
 
 def _is_comment(row: Row) -> bool:
     first = row.cell(0)
     return first.startswith("#") and cleaned(first) not in MISSING and not first.endswith(("!", "?"))
+
+
+def _gives_formats(row: Row) -> bool:
+    """USGS writes a row of widths and types under its headers."""
+    return len(row.cells) > 1 and all(re.fullmatch(r"\d+[sdn]", cell) for cell in row.cells)
 
 
 @dataclass(frozen=True)
@@ -42,7 +46,7 @@ def _head(rows: Iterable[Row]) -> tuple[list[Row], list[int]]:
     """The first filled rows, and which of them have a number or a date."""
     head: list[Row] = []
     with_data: list[int] = []
-    for row in islice((row for row in rows if any(row.cells)), 100 * SAMPLE_ROWS):
+    for row in islice((row for row in rows if any(row.cells) and not _gives_formats(row)), 100 * SAMPLE_ROWS):
         if not _is_comment(row) and any(map(is_datum, row.cells[:100])):
             with_data.append(len(head))
         head.append(row)
@@ -217,7 +221,7 @@ def _data_rows(rows: Iterable[Row], header: Row, ends: list[int], width: int) ->
         started = started or any(row.cells)
         if len(header.cells) > 1 and row.cells[:2] == header.cells[:2]:
             _check_repeat(row, header.cells)
-        elif len(row.cells) < 2 or not all(map(_COLUMN_FORMAT.fullmatch, row.cells)):
+        elif not _gives_formats(row):
             yield _aligned(row, ends) if 0 < len(row.cells) < len(ends) else row
 
 

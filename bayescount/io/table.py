@@ -93,7 +93,8 @@ class Table:
                 self.check_width(row, times)
                 if label := _total_label(row, times):
                     labels[row.number] = label
-                kept.append(Row(row.number, [row.cell(at) for at in chosen]))
+                cells = [row.cell(at) for at in chosen]  # a case with no date is told of by its other cells
+                kept.append(Row(row.number, cells, " ".join(row.cells) if stacked and not any(cells) else ""))
             elif not times and (kept or row.cells == [""]):  # pandas writes a lone gap as ""
                 kept.append(Row(row.number, [""] if row.cells == [""] else []))
             check_rows(len(kept))
@@ -144,8 +145,8 @@ def check_rows(count: int) -> None:
 
 def tell_left_out(rows: Sequence[Row]) -> None:
     if rows:
-        shown = [f"row {row.number} ({quoted(' '.join(row.cells).strip())})" for row in rows]
-        warn(f"Left out as units, totals or notes: {listed(shown)}.", DataWarning)
+        shown = [f"row {row.number} ({quoted(' '.join(row.cells).strip() or row.text)})" for row in rows]
+        warn(f"Left out as units, totals, notes or rows with no time: {listed(shown)}.", DataWarning)
 
 
 def _total_label(row: Row, times: Sequence[int]) -> str | None:
@@ -178,7 +179,7 @@ def _trimmed(rows: list[Row], times: int, totals: set[int]) -> list[Row]:
         end -= 1
     subtotals = {row.number for row in rows[start:end] if row.number in totals and undated(row)}
     dropped = rows[:start] + [row for row in rows if row.number in subtotals] + rows[end:]
-    tell_left_out([row for row in dropped if any(row.cells) or row.number in totals])
+    tell_left_out([row for row in dropped if any(row.cells) or row.text or row.number in totals])
     return [row for row in rows[start:end] if row.number not in subtotals]
 
 

@@ -147,30 +147,26 @@ def _parts(table: Table, cells: _Cells, naming: Callable[[str], str | None]) -> 
     years = [
         at for at in cells if naming(table.names[at]) == "year" or all(map(TWO_YEARS.fullmatch, cells[at]))
     ]
-    if "year" not in parts and not years:
+    if not years:
         return {}
-    parts = {"year": parts.get("year", years[0] if years else 0)} | parts
+    parts = {"year": years[0]} | parts
     if "hour" in parts and parts.get("month") == parts["hour"] + 1:  # hh mm
         del parts["month"]
-    for at in cells:
-        if at in parts.values():
-            continue
-        name = table.names[at]
-        part = "month" if all(map(date_parts.month_number, cells[at][:12])) else part_hinted(name)
-        between = (
-            parts["year"] < at < parts.get("day", 0)
-            or parts.get("day", len(table.names)) < at < parts["year"]
-        )
-        if (
-            part is None
-            and (between or re.fullmatch("m[a-z]{0,3}", plain(name)))
-            and _are_within(cells[at], 1, 12)
-        ):
-            part = "month"
-        if part == "month" and part not in parts and "day" in parts and _runs(table, parts | {part: at}):
-            parts[part] = at  # else 1 June would be the first day of the year
-        elif part and part not in parts and _orders(table, parts, {part: at}):
+    hinted = {
+        at: "month" if all(map(date_parts.month_number, cells[at][:12])) else part_hinted(table.names[at])
+        for at in cells
+        if at not in parts.values()
+    }
+    for at, part in hinted.items():
+        if part and part not in parts and _orders(table, parts, {part: at}):
             parts[part] = at
+    for at, part in hinted.items():  # without its month, 1 June would be the first day of the year
+        ends = sorted([parts["year"], parts.get("day", parts["year"])])
+        likely = (
+            part == "month" or ends[0] < at < ends[1] or re.fullmatch("m[a-z]{0,3}", plain(table.names[at]))
+        )
+        if likely and "month" not in parts and ("day" in parts or _orders(table, parts, {"month": at})):
+            parts |= {"month": at} if _runs(table, parts | {"month": at}) else {}
     if "day" in parts:
         return _with_clock(table, cells, parts)
     parts.pop("hour", None)
