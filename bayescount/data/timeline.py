@@ -67,6 +67,10 @@ class Timeline:
             first = round(self.index[0] * period)  # decimal years
         return (first + np.arange(count)) % period
 
+    def timetable_periods(self) -> tuple[int, ...] | None:
+        """With opening hours, the steps in a day and in a week; with dekads and the like, in a year. Else None."""
+        return self._step.periods() if isinstance(self._step, Timetable) else None
+
     def label(self, position: int) -> str:
         """The time at `position`, as a person would write it."""
         return written(self.index[position])

@@ -32,6 +32,17 @@ class Timetable:
             cycles = wall.astype(f"datetime64[{self.cycle}]").astype(np.int64)
         return cycles * len(self.slots) + np.searchsorted(self.slots, wall - self._starts(cycles))
 
+    def periods(self) -> tuple[int, ...]:
+        """The slots in a year; or those in a day, if open days are alike, and in a week."""
+        if self.cycle != "W":
+            return (len(self.slots) * (12 if self.cycle == "M" else 1),)
+        daily = set(np.unique(self.slots // np.timedelta64(1, "D"), return_counts=True)[1].tolist())
+        return (
+            (*daily, len(self.slots))
+            if len(daily) == 1 and len(self.slots) not in daily
+            else (len(self.slots),)
+        )
+
     def spans_whole_days(self, period: int) -> bool:
         """Do `period` of the shortest steps make a day or a week, closed hours included?"""
         return self.cycle == "W" and period * pd.Timedelta(np.diff(self.slots).min()) in (DAY, 7 * DAY)

@@ -241,6 +241,7 @@ def test_a_timetable_continues_keeps_its_gaps_and_is_saved(name):
     known = len(times) * 2 // 3
     data = as_data(pd.Series(20.0, times[:known].delete([5, 30])))
     assert list(np.flatnonzero(np.isnan(data.y))) == [5, 30]
+    assert period in data.timeline.timetable_periods()
     numbers, described = encode_index(data.timeline.index)
     first = 0 if times[0].year == 2021 else (times.year == 2019).sum()  # a Monday morning, or 1 January
     for timeline in (data.timeline, Timeline(decode_index(numbers, json.loads(json.dumps(described))))):
