@@ -14,6 +14,7 @@ _EXPORTS = {
     "GeometricINAR": "models.inar.stationary",
     "BreakINAR": "models.inar.breaks",
     "LatentSETAR": "models.latent.model",
+    "INGARCH": "models.ingarch.model",
     "Prior": "priors",
     "StandardizedT": "models.tar.distributions",
     "StandardizedGamma": "models.tar.distributions",
@@ -53,6 +54,7 @@ if TYPE_CHECKING:
     from bayescount.models.inar.periodic import ThresholdINAR as ThresholdINAR
     from bayescount.models.inar.stationary import GeometricINAR as GeometricINAR
     from bayescount.models.inar.stationary import SkellamINAR as SkellamINAR
+    from bayescount.models.ingarch.model import INGARCH as INGARCH
     from bayescount.models.latent.model import LatentSETAR as LatentSETAR
     from bayescount.models.tar.distributions import StandardizedGamma as StandardizedGamma
     from bayescount.models.tar.distributions import StandardizedT as StandardizedT

@@ -16,6 +16,7 @@ CLASS_NAMES = {
     "geometric-inar": "GeometricINAR",
     "break-inar": "BreakINAR",
     "latent-setar": "LatentSETAR",
+    "ingarch": "INGARCH",
 }
 
 

@@ -1,0 +1,200 @@
+"""The moves on the parameters and the structure. Each takes the log posterior of the state, and returns the new one.
+
+All lean on a normal stand-in that is fixed in warm-up. Its precision is the mass matrix of Hamiltonian moves. When
+the threshold, a break or the shrinkage changes, `theta` goes to the same place in the new stand-in as it had in
+the old, so that added parameters arrive where the data want them and the others make room.
+"""
+
+import math
+
+import numpy as np
+
+from bayescount.jit import compiled, inner
+from bayescount.linalg import solve_transposed
+from bayescount.models.ingarch.target import (
+    StandIn,
+    State,
+    Target,
+    gradient,
+    log_constant,
+    log_posterior,
+    restructured,
+    wall_count,
+)
+from bayescount.samplers.metropolis import accepts, leap
+from bayescount.samplers.regression import conditional_law
+
+_MAX_LEAPFROGS, _MAX_BOUNCES = 20, 20
+_SHRINKAGE_STEPS = 4
+
+
+@compiled
+def _whitened(lower: np.ndarray, slopes: np.ndarray) -> np.ndarray:
+    found = slopes.copy()
+    for i in range(len(found)):
+        for k in range(i):
+            found[i] -= lower[i, k] * found[k]
+        found[i] /= lower[i, i]
+    return found
+
+
+@compiled
+def _dot(first: np.ndarray, second: np.ndarray) -> float:
+    total = 0.0
+    for i in range(len(first)):
+        total += first[i] * second[i]
+    return total
+
+
+@compiled
+def _add(vector: np.ndarray, factor: float, other: np.ndarray) -> None:
+    for i in range(len(vector)):
+        vector[i] += factor * other[i]
+
+
+@inner
+def _moved(state: State) -> State:
+    theta, shrinkage, structure, y, z, columns, offset, path = state
+    return State(theta.copy(), shrinkage.copy(), structure.copy(), y, z, columns, offset, path)
+
+
+@compiled
+def _adopt(state: State, trial: State) -> None:
+    for i in range(len(state.theta)):
+        state.theta[i] = trial.theta[i]
+    for i in range(len(state.shrinkage)):
+        state.shrinkage[i] = trial.shrinkage[i]
+    for i in range(len(state.structure)):
+        state.structure[i] = trial.structure[i]
+
+
+@inner
+def _glide(target: Target, state: State, lower: np.ndarray, momentum: np.ndarray, time: float) -> bool:
+    """Move in a straight line, and bounce off the walls. False if that never ends."""
+    for _ in range(_MAX_BOUNCES):
+        velocity, free, hit = momentum.copy(), time, -1
+        solve_transposed(lower, velocity)
+        for w in range(wall_count(target, state)):
+            speed, room = (
+                _dot(target.walls[w], velocity),
+                target.bounds[w] - _dot(target.walls[w], state.theta),
+            )
+            if speed > 0 and room < speed * free:
+                free, hit = room / speed, w
+        _add(state.theta, free, velocity)
+        if hit < 0:
+            return True
+        normal, time = _whitened(lower, target.walls[hit]), time - free
+        _add(momentum, -2 * _dot(momentum, normal) / _dot(normal, normal), normal)
+    return False
+
+
+@compiled
+def hamiltonian(
+    rng: np.random.Generator, target: Target, state: State, stand_in: StandIn, step: float
+) -> tuple[float, float]:
+    """Move all of `theta`, for about a quarter of the stand-in's period. Also returns the chance of accepting."""
+    lower = conditional_law(target.prior, stand_in.gram, stand_in.score, state.shrinkage)[1]
+    height, trial, momentum = log_posterior(target, state), _moved(state), np.empty(len(lower))
+    for i in range(len(momentum)):
+        momentum[i] = rng.standard_normal()
+    energy = 0.5 * _dot(momentum, momentum) - height - log_constant(target, state)
+    step *= 0.2 if rng.random() < 0.05 else 0.8 + 0.4 * rng.random()  # a short step leaves a narrow place
+    leapfrogs = min(1 + int((1.2 + rng.random()) / step), _MAX_LEAPFROGS)
+    for done in range(leapfrogs + 1):
+        _add(momentum, step if 0 < done < leapfrogs else step / 2, _whitened(lower, gradient(target, trial)))
+        if done < leapfrogs and not _glide(target, trial, lower, momentum, step):
+            return height, 0.0
+    reached = log_posterior(target, trial)
+    log_ratio = energy - (0.5 * _dot(momentum, momentum) - reached - log_constant(target, trial))
+    if accepts(rng, log_ratio):
+        _adopt(state, trial)
+        height = reached
+    return height, 0.0 if math.isnan(log_ratio) else math.exp(min(log_ratio, 0.0))
+
+
+@compiled
+def _transport(target: Target, state: State, old: tuple, new: tuple) -> float:
+    """Take `theta` from one `conditional_law` to another. Returns the log of the Jacobian."""
+    (_, lower, centre), (_, new_lower, new_centre) = old, new
+    theta, log_jacobian, at = state.theta, 0.0, target.form.dispersion_at
+    dispersion = theta[at]
+    for i in range(len(theta)):
+        standard = -centre[i]
+        for k in range(i, len(theta)):
+            standard += lower[k, i] * theta[k]
+        theta[i] = new_centre[i] + standard
+        log_jacobian += math.log(lower[i, i] / new_lower[i, i])
+    solve_transposed(new_lower, theta)
+    if at:  # it is the same in every stand-in, so only rounding could change `log_constant`
+        theta[at] = dispersion
+    return log_jacobian
+
+
+@compiled
+def shrink(rng: np.random.Generator, target: Target, state: State, stand_in: StandIn, height: float) -> float:
+    """Metropolis steps on the season's shrinkage under the stand-in, and then one correction."""
+    trial = _moved(state)
+    old = new = conditional_law(target.prior, stand_in.gram, stand_in.score, state.shrinkage)
+    for _ in range(_SHRINKAGE_STEPS):
+        shrinkage, size = (
+            trial.shrinkage.copy(),
+            (0.25 + 1.5 * rng.random()) / math.sqrt(len(trial.shrinkage)),
+        )
+        for k in range(len(shrinkage)):
+            shrinkage[k] += size * rng.standard_normal()
+        law = conditional_law(target.prior, stand_in.gram, stand_in.score, shrinkage)
+        if accepts(rng, law[0] - new[0]):
+            new = law
+            for k in range(len(shrinkage)):
+                trial.shrinkage[k] = shrinkage[k]
+    log_jacobian, reached = _transport(target, trial, old, new), log_posterior(target, trial)
+    if not accepts(rng, reached - height + log_jacobian - (new[0] - old[0])):
+        return height
+    _adopt(state, trial)
+    return reached
+
+
+@inner
+def _propose_choice(rng: np.random.Generator, now: int, first: int, last: int) -> tuple[int, float]:
+    """A birth, a death, or a step of any size; and the log ratio of the proposals. -1 is out of range."""
+    count = last - first + 1
+    if now == 0:
+        return first + int(count * rng.random()), math.log(count / 2)
+    if rng.random() < 0.5:
+        return 0, math.log(2 / count)
+    step = leap(rng) * count ** rng.random() / 1.5
+    choice = now + int(step + math.copysign(1, step))
+    return choice if first <= choice <= last else -1, 0.0
+
+
+@compiled
+def jump(
+    rng: np.random.Generator, target: Target, state: State, stand_in: StandIn, height: float, attempts: int
+) -> StandIn:
+    """Add, remove or move the threshold and each break in turn. Returns the stand-in of the structure reached."""
+    form, prior = target.form, target.prior
+    for attempt in range(attempts * len(state.structure)):
+        slot = attempt % len(state.structure)
+        first, last = target.ranges[slot, 0], target.ranges[slot, 1]
+        if last < first:
+            continue
+        if state.structure[slot] == 0:  # parameters that are not in use follow their prior
+            for i in range(form.breaks_at + slot - 1 if slot else form.contrast_at, form.breaks_at + slot):
+                sd, drawn = math.exp(prior.log_sd[i]), rng.standard_normal()
+                height += 0.5 * (((state.theta[i] - prior.mean[i]) / sd) ** 2 - drawn**2)
+                state.theta[i] = prior.mean[i] + sd * drawn
+        trial = _moved(state)
+        trial.structure[slot], log_ratio = _propose_choice(rng, state.structure[slot], first, last)
+        if trial.structure[slot] < 0 or target.log_thresholds[trial.structure[0]] == -np.inf:
+            continue
+        other = restructured(target, stand_in, trial.structure)
+        old = conditional_law(prior, stand_in.gram, stand_in.score, state.shrinkage)
+        log_ratio += _transport(
+            target, trial, old, conditional_law(prior, other.gram, other.score, state.shrinkage)
+        )
+        reached = log_posterior(target, trial)
+        if accepts(rng, reached - height + log_ratio):
+            _adopt(state, trial)
+            height, stand_in = reached, other
+    return stand_in
