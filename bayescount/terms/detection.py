@@ -39,7 +39,11 @@ def period_of(y: np.ndarray, max_period: int = MAX_PERIOD, level: float = LEVEL)
 
 def calendar_periods(data: Data) -> tuple[int, ...] | None:
     """(12,) for months, (7, 365) for days, () for years and so on; None for a series without such dates."""
+    if periods := data.timeline.timetable_periods():
+        return tuple(period for period in periods if 1 < period <= MAX_PERIOD)
     index = data.timeline.index[:40]
+    if index.dtype.kind == "f" and len(index) > 2 and index[0] > 1000:  # decimal years
+        return next(((n,) for n in (4, 12, 52) if abs(np.diff(index).mean() * n - 1) < 0.01), None)
     if isinstance(index, pd.PeriodIndex):
         index = index.to_timestamp()
     if not isinstance(index, pd.DatetimeIndex) or len(index) < 3:

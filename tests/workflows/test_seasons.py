@@ -58,3 +58,12 @@ def test_auto_falls_back_on_the_calendar():
 def test_degenerate_series_have_none(y):
     assert evident_seasons(as_data(y)) == ()
     assert len(y) < 3 or evident_seasons(dated(y, "MS")) == ()
+
+
+def test_decimal_years_and_opening_hours_are_calendars():
+    noise, hours = (
+        np.random.default_rng(1).normal(size=110),
+        pd.date_range("2024-01-01", periods=240, freq="h"),
+    )
+    assert detect_seasons(as_data(pd.Series(noise, 1990 + np.arange(110) / 12))) == (12,)
+    assert detect_seasons(as_data(pd.Series(noise, hours[(hours.hour >= 8) & (hours.hour < 19)]))) == (11,)
