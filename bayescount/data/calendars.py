@@ -14,7 +14,7 @@ from bayescount.data.wording import option, quoted
 from bayescount.errors import DataWarning, warn
 
 TWO_YEARS = re.compile(r"(?P<year>(?:1[5-9]|2[01])\d\d)[-/](?:\d\d)?(?P<next>\d\d)")
-_IN_A_YEAR = {"quarter": 4, "month": 12, "dekad": 36, "week": 53}
+_IN_A_YEAR = {"quarter": 4, "month": 12, "dekad": 36, "week": 53, "day": 366}
 _WEEKS = {"iso": "ISO weeks, from Monday", "mmwr": "MMWR weeks, from Sunday"}
 
 
@@ -142,6 +142,9 @@ def decimal_months(years: np.ndarray) -> np.ndarray | None:
     distinct = np.unique(years)
     if len(distinct) < 3 or not 1000 < distinct[0] < distinct[-1] < 2500:
         return None
+    hundredths = np.round(years % 1 * 100, 6)
+    if np.isin(hundredths, range(1, 13)).all() and np.isclose(np.median(np.diff(distinct)), 0.01):  # 1961.10
+        return ((years.astype(int) - 1970) * 12 + hundredths.astype(int) - 1).astype("datetime64[M]")
     for months in (1, 3):
         places = distinct * 12 / months
         steps = np.diff(np.floor(places + 0.2))

@@ -74,16 +74,20 @@ def from_parts(parts: Mapping[Any, Column], weeks: str | None = None) -> pd.Inde
     """The times in a year column and, if there are any, columns of months, weeks, days and the like."""
     written = _whole_numbers(parts["year"], "year")
     names = next((names for names in _CALENDARS if set(names) <= set(parts)), None)
-    if names is None:
-        return _from_periods(parts, written) if "period" in parts else pd.Index(written, name="year")
-    years, numbers = calendars.full_years(written), [_whole_numbers(parts[name], name) for name in names]
+    if names is None and "period" in parts:
+        return _from_periods(parts, written)
+    years = calendars.full_years(written)
+    if names is None and (calendars.runs_one_way(written) or not calendars.runs_one_way(years)):
+        years = written  # years 1, 2, 3 of a study
     if years[0] != written[0]:
         warn(f"{parts['year'].where(0)}. Its two-digit year is read as {years[0]}.", DataWarning)
+    if names is None:
+        return pd.Index(years, name="year")
+    numbers = [_whole_numbers(parts[name], name) for name in names]
     if (make := _CALENDARS[names]) is None:
         labels = list(zip(years, numbers[0], strict=True))
         return date_index(calendars.week_starts(parts["year"], parts["week"], labels, weeks))
-    if names != ("day",):
-        years = calendars.calendar_years(parts["year"], years, numbers[0], names[0])
+    years = calendars.calendar_years(parts["year"], years, numbers[0], names[0])
     made: list[dt.date] = []
     try:
         made.extend(map(make, years, *numbers))

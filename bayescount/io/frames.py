@@ -2,7 +2,7 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -64,6 +64,8 @@ def _read(table: Table, selection: Selection, options: Options) -> tuple[Frames,
         time_index({role: columns[at] for role, at in selection.times.items()}, options) if times else None
     )
     groups = _groups([columns[at] for at in selection.by], len(next(iter(columns.values())).cells))
+    _tell_of_labels(table, groups)
+    _tell_of_labels(table, selection.names)
     if options.count and index is not None:
         return {name: _counts(index[places]) for name, places in groups.items()}, {}
     values, failures = _values(table, columns, groups, selection, options)
@@ -87,6 +89,22 @@ def _groups(labels: list[Column], length: int) -> dict[str, list[int]]:
     for place, cells in enumerate(zip(*(column.cells for column in labels), strict=True)):
         groups[", ".join(filter(None, cells)) or "(blank)"].append(place)
     return groups
+
+
+def _tell_of_labels(table: Table, labels: Iterable[str]) -> None:
+    """Names of series and of categories stay as they are written, but may not be what was meant."""
+    spellings = defaultdict(list)
+    for label in dict.fromkeys(labels):
+        spellings[cleaned(label).rstrip(".")].append(label)
+    if alike := next((labels for labels in spellings.values() if len(labels) > 1), None):
+        warn(f"The labels {named(alike)} are kept apart. If they are one, write them alike.", DataWarning)
+    if broken := [first for first, *_ in spellings.values() if "\ufffd" in first]:
+        warn(f"The file has bytes that are not text in {named(broken)}. Correct them.", DataWarning)
+    if table.guessed_encoding and (odd := [first for first, *_ in spellings.values() if not first.isascii()]):
+        warn(
+            f"The file is read as {table.guessed_encoding}, which gives {named(odd)}.{table.hint}",
+            DataWarning,
+        )
 
 
 def _dated_rows(columns: dict[int, Column], times: list[int]) -> dict[int, Column]:
@@ -137,6 +155,7 @@ def _values(
             values[at] = np.array(
                 [None if cleaned(cell) in no_label else str(cell) for cell in column.cells], object
             )
+            _tell_of_labels(table, filter(None, values[at]))
             continue
         codes.tell_of_placeholders(column)
         mark = options.decimal or decimal_mark(column, table.separator, context)

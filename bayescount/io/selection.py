@@ -57,10 +57,18 @@ def select_values(
                 only = _the_only(table, series, names[values.index(COUNT)])
             values = [only if at == COUNT else at for at in values]
         hidden = values if asked is not None or set(times) & set(series) else []
+    if not values:
+        raise DataError(f"The file has no column of values left to read. {table.contents()}")
     if not text and dates.holds_dates(table.cells(values[0])):
         layout = why_times_repeat(table, values[:1], by) or f"Choose a column of numbers. {table.contents()}"
         raise DataError(f"Column {quoted(table.name(values[0]))} holds dates, not values. {layout}")
     names = [_name(table, at, name, name in found) for at, name in zip(values, names, strict=True)]
+    if asked is None:
+        repeats = Counter(names)
+        names = [
+            f"{name} ({at + 1})" if repeats[name] > 1 else name
+            for at, name in zip(values, names, strict=True)
+        ]
     return Selection(_time_columns(table, hidden, by, options), by, values, names)
 
 

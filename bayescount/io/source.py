@@ -12,7 +12,7 @@ from bayescount.files import as_path
 from bayescount.io import text
 from bayescount.io.layout import find_table
 from bayescount.io.options import Options
-from bayescount.io.table import NO_DATA, Table
+from bayescount.io.table import NO_DATA, Table, is_datum
 from bayescount.io.workbook import Workbook
 from bayescount.limits import MAX_FILE_BYTES
 
@@ -37,7 +37,12 @@ def open_table(path: Any, wanted: list[str], options: Options) -> Table:
         table := find_table(partial(text.text_rows, content, encoding, separator), wanted, separator)
     ) is None:
         raise DataError(NO_DATA)
-    return replace(table, hint=text.encoding_hint(encoding))
+    if encoding.startswith("utf") or options.encoding:
+        return table
+    hint = f" If these look garbled, name the file's encoding, as in {option('encoding', 'cp1251')}."
+    return replace(
+        table, hint=hint, guessed_encoding=encoding if "".join(wanted + values).isascii() else None
+    )
 
 
 def _content(path: Any) -> bytes:
@@ -75,6 +80,12 @@ def _sheet(book: Workbook, wanted: list[str], sheet: Any) -> Table:
             if sheet is None
             else NO_DATA
         )
+    with_data = {
+        name: table
+        for name, table in tables.items()
+        if any(is_datum(cell) for row in table.sample for cell in row.cells)
+    }
+    tables = with_data or tables
     fitting = [name for name, table in tables.items() if all(matching(table.names, w) for w in wanted)]
     if len(fitting) > 1:
         warn(

@@ -38,6 +38,7 @@ class Table:
     separator: str | None = None
     unit: str = "row"  # what the rows are in the file: "column", if time runs across there
     hint: str = ""  # for when a name is not found
+    guessed_encoding: str | None = None
 
     @cached_property
     def sample(self) -> list[Row]:

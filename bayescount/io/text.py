@@ -4,15 +4,14 @@ import codecs
 import csv
 import io
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import suppress
 from itertools import islice, tee
 
 from bayescount.data.cells import SAMPLE_ROWS, Row, plain
 from bayescount.data.dates import is_date
 from bayescount.data.regular import check_length
-from bayescount.data.wording import option
 from bayescount.errors import DataError
 from bayescount.io.numerals import is_number
 
@@ -62,9 +61,10 @@ def encoding_of(content: bytes, names: Sequence[str], given: str | None) -> str:
         raise DataError(
             "The file is not text or an xlsx workbook. Unpack it, or save the table as CSV or xlsx."
         )
-    with suppress(UnicodeDecodeError):
-        content.decode("utf-8")
-        return "utf-8"
+    decoded = content.decode("utf-8", "replace")
+    broken = decoded.count("\ufffd") - content.count("\ufffd".encode())
+    if 4 * broken <= len(decoded) - len(decoded.encode("ascii", "ignore")):
+        return "utf-8"  # a stray byte does not make it another encoding
     headings = {encoding: content[:65536].decode(encoding, "replace").casefold() for encoding in _CODE_PAGES}
     return max(headings, key=lambda encoding: sum(name.casefold() in headings[encoding] for name in names))
 
@@ -76,7 +76,7 @@ def _lines(content: bytes, encoding: str) -> Iterator[str]:
             raise DataError(
                 f"The file has a line of over {_LONGEST_LINE:,} characters. Put each time on its own row."
             )
-        line = line.rstrip(" \n\ufeff\x1a").lstrip("\ufeff")
+        line = unicodedata.normalize("NFC", line.rstrip(" \n\ufeff\x1a").lstrip("\ufeff"))
         if not line or _NO_CELLS.fullmatch(line):
             check_length((empty := empty + 1) // 5, "The file")  # or there would be no end to them
             line = ""
@@ -85,7 +85,7 @@ def _lines(content: bytes, encoding: str) -> Iterator[str]:
 
 def _split(lines: Iterable[str], separator: str | None) -> Iterator[Row]:
     """`separator` is None in a file of one column."""
-    lines, texts = tee(lines)
+    lines, texts = tee(map(str.expandtabs, lines) if separator == " " else lines)
     reader = csv.reader(lines, delimiter=separator or "\x1f", skipinitialspace=True)
     line = 0
     try:
@@ -120,6 +120,14 @@ def _one_column(lines: Sequence[str], separator: str, names: Sequence[str], mark
     return above is None and (marked or (ragged and not counts_up))
 
 
+def _has_spaced_numbers(line: str) -> bool:
+    """Do spaces as well as tabs part the numbers?"""
+    cells = [
+        cell.split() for cell in line.split("\t") if "  " in cell or not (is_number(cell) or is_date(cell))
+    ]
+    return any(len(words) > 1 and all(map(is_number, words)) for words in cells)
+
+
 def separator_of(content: bytes, encoding: str, names: Sequence[str], marked: bool) -> str | None:
     """The first separator that splits most rows alike. `marked`: the user named the decimal mark."""
     sample = islice(_lines(content, encoding), 10 * SAMPLE_ROWS)
@@ -138,15 +146,9 @@ def separator_of(content: bytes, encoding: str, names: Sequence[str], marked: bo
         if widths[True] and separator in ", " and _one_column(lines, separator, names, marked):
             return None
         if widths[True] > widths[False]:
-            return separator
+            return " " if separator == "\t" and all(map(_has_spaced_numbers, body)) else separator
     return None
 
 
 def text_rows(content: bytes, encoding: str, separator: str | None) -> Iterator[Row]:
     return _split(_lines(content, encoding), separator)
-
-
-def encoding_hint(encoding: str) -> str:
-    if encoding.startswith("utf"):
-        return ""
-    return f" If these look garbled, name the file's encoding, as in {option('encoding', 'cp1251')}."

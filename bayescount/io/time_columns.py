@@ -29,6 +29,9 @@ from bayescount.io.table import Table, is_datum
 from bayescount.io.time_index import time_index
 
 Roles = dict[str, int]  # "date" is any one column that tells the time, a counter too
+_IN_ORDER = ("year", "month", "day", "hour", "minute")
+_YEAR_LAST = [("day", "month", "year"), ("month", "day", "year"), ("month", "year")]
+_INITIALS = {"q": "quarter", "m": "month", "w": "week", "d": "day"}
 _Cells = dict[int, list[str]]  # the first filled cells of each column that may tell the time
 
 
@@ -49,7 +52,7 @@ def given_time_columns(table: Table, given: list[str]) -> Roles:
     else:
         roles = {part_hinted(table.names[at]) or "": at for at in reversed(places)}
         if "" in roles or "year" not in roles or len(roles) < len(places):
-            in_order = dict(zip(("year", "month", "day", "hour", "minute"), places, strict=False))
+            in_order = dict(zip(_IN_ORDER, places, strict=False))
             fitting = (roles for roles in _by_position(table, places) if len(roles) == len(places))
             roles = next(fitting, in_order if len(places) > 2 and _trial(table, in_order) is not None else {})
     if not set(places) <= set(roles.values()):
@@ -75,7 +78,7 @@ def find_time_columns(table: Table, values: Sequence[int]) -> Roles:
             f"the file's order. If it is the time, pass {option('time_column', str(first + 1))}.",
             DataWarning,
         )
-    elif unread := [at for at in cells if _may_be_time(table.names[at], cells[at])]:
+    elif unread := [at for at in cells if _may_be_time(table, cells, at)]:
         warn(
             f"Column {quoted(table.name(unread[0]))} holds no readable dates and does not count steadily, so the "
             f"rows are taken in the file's order. To go by it, pass {option('time_column', 'NAME')}.",
@@ -153,7 +156,9 @@ def _parts(table: Table, cells: _Cells, naming: Callable[[str], str | None]) -> 
     if "hour" in parts and parts.get("month") == parts["hour"] + 1:  # hh mm
         del parts["month"]
     hinted = {
-        at: "month" if all(map(date_parts.month_number, cells[at][:12])) else part_hinted(table.names[at])
+        at: "month"
+        if all(map(date_parts.month_number, cells[at][:12]))
+        else part_hinted(table.names[at]) or _INITIALS.get(plain(table.names[at]))
         for at in cells
         if at not in parts.values()
     }
@@ -165,7 +170,8 @@ def _parts(table: Table, cells: _Cells, naming: Callable[[str], str | None]) -> 
         likely = (
             part == "month" or ends[0] < at < ends[1] or re.fullmatch("m[a-z]{0,3}", plain(table.names[at]))
         )
-        if likely and "month" not in parts and ("day" in parts or _orders(table, parts, {"month": at})):
+        daily = "day" in parts and _variety(table, {"year": parts["year"]}) < 1
+        if likely and "month" not in parts and (daily or _orders(table, parts, {"month": at})):
             parts |= {"month": at} if _runs(table, parts | {"month": at}) else {}
     if "day" in parts:
         return _with_clock(table, cells, parts)
@@ -177,50 +183,47 @@ def _parts(table: Table, cells: _Cells, naming: Callable[[str], str | None]) -> 
 
 def _by_position(table: Table, places: Sequence[int]) -> Iterator[Roles]:
     """The roles that columns side by side can have, to go by their numbers alone. The shortest come first."""
-    cells = [table.cells(at)[: len(table.sample) * 3 // 4 + 1] for at in places]
+    cells = [table.cells(at)[: len(table.sample) * 3 // 4 + 1] for at in places]  # above any footnotes
     for first in range(len(places) - 1):
-        run, columns = places[first : first + 5], cells[first : first + 5]
-        orders = [("day", "month", "year"), ("month", "day", "year"), ("month", "year")]
-        orders = [
-            order
-            for order in orders
-            if len(order) <= len(run) and _are_within(columns[len(order) - 1], 1500, 2200)
-        ]
-        if _are_within(columns[0], 1500, 2200):
-            counted = [("quarter", 4, 4), ("month", 1, 12), ("week", 13, 53), ("day", 54, 366)]
-            top = max(map(int, filter(str.isdecimal, columns[1])), default=0)
-            unit = next((unit for unit, least, most in counted if least <= top <= most), "day")
-            orders = [
-                ("year", unit),
-                ("year", "month", "day"),
-                ("year", "day", "month"),
-                ("year", "day", "hour"),
-            ]
-        if _are_within(columns[0], 1500, 2200) or (first == 0 and not table.has_header):
-            orders += [("year", "month", "day", "hour", "minute")[:count] for count in (3, 4, 5)]
-        for order in orders:
+        run, years = (
+            places[first : first + 5],
+            [_are_within(column, 1500, 2200) for column in cells[first : first + 3]],
+        )
+        orders = [order for order in _YEAR_LAST if years[len(order) - 1 :][:1] == [True]]
+        if years[0]:
+            top = max(map(int, filter(str.isdecimal, cells[first + 1])), default=0)
+            unit = "quarter" if top == 4 else "month" if top <= 12 else "week" if top <= 53 else "day"
+            orders = [("year", unit), _IN_ORDER[:3], ("year", "day", "month")]
+            orders += [("year", "day", "hour")] * (top > 12)
+        if years[0] or (first == 0 and not table.has_header):  # there, a year may have two digits
+            orders += [_IN_ORDER[:count] for count in (3, 4, 5)]
+        for order in dict.fromkeys(orders):
             if len(order) <= len(run) and _runs(table, roles := dict(zip(order, run, strict=False))):
                 yield roles
 
 
 def _guessed(table: Table, cells: _Cells) -> Roles:
     """A year, month and day with no names, or with unknown ones. Under a name, 1 to 12 may be regions."""
-    for roles in _by_position(table, list(cells)[:12]):
-        if _variety(table, roles) > 0.9 and (len(roles) > 2 or not table.has_header):
-            if "month" not in roles:
-                described = ", ".join(f"column {table.name(at)} as the {role}" for role, at in roles.items())
-                warn(
-                    f"The time is guessed, with {described}. If that is wrong, name the columns.", DataWarning
-                )
-            return roles
-    return {}
+    guesses = (
+        roles for roles in _by_position(table, list(cells)[:12]) if len(roles) > 2 or not table.has_header
+    )
+    guesses = (roles for roles in guesses if _variety(table, {"year": roles["year"]}) < 0.7)
+    roles = max(guesses, key=lambda roles: min(_variety(table, roles), 0.9), default={})
+    if roles and "month" not in roles:
+        described = ", ".join(f"column {table.name(at)} as the {role}" for role, at in roles.items())
+        warn(f"The time is guessed, with {described}. If that is wrong, name the columns.", DataWarning)
+    return roles
 
 
 def _named_counter(table: Table, cells: _Cells) -> Roles:
     counters = [at for at in cells if part_named(table.names[at]) or names_counter(table.names[at])]
     counting = [at for at in counters if counts_on(cells[at], by_one=False) or _is_sorted(cells[at])]
-    if counting and part_named(table.names[counting[0]]):  # it may be the day of a date with other odd names
-        return _parts(table, cells, part_hinted) or _guessed(table, cells) or {"date": counting[0]}
+    if counting and part_named(
+        table.names[counting[0]]
+    ):  # it may be part of a date whose year has an odd name
+        for roles in (_parts(table, cells, part_hinted), _guessed(table, cells)):
+            if counting[0] in roles.values() and _runs(table, roles):
+                return roles
     return {"date": counting[0]} if counting else {}
 
 
@@ -232,9 +235,10 @@ def _likely_time(table: Table, cells: _Cells) -> Roles:
         yield _parts(table, cells, part_hinted)
         yield from ({"date": at} for at in cells if hints_at_time(table.names[at]))
         yield _guessed(table, cells)
+        varying = [at for at in range(len(table.names)) if len(set(table.cells(at))) > 1]
         yield from (
-            {"date": at} for at in cells if not table.has_header and counts_on(cells[at], by_one=False)
-        )
+            {"date": at} for at in varying[:1] if at in cells and not table.has_header
+        )  # after a station
 
     for roles in candidates():
         if roles and (way := _runs(table, roles)):
@@ -306,11 +310,13 @@ def _has_date_digits(cells: Sequence[str]) -> bool:
             return False
 
 
-def _may_be_time(name: str, cells: Sequence[str]) -> bool:
-    if part_named(name) or names_counter(name) or re.match(r"\d{4}-\d\d-\d\d", cells[0]):
+def _may_be_time(table: Table, cells: _Cells, at: int) -> bool:
+    name, column = table.names[at], cells[at]
+    if part_named(name) or names_counter(name) or re.match(r"\d{4}-\d\d-\d\d", column[0]):
         return True
-    years = _are_within(cells, 1800, 2100) and len(cells) > 9 and _is_sorted(cells)
-    return years or (hints_at_time(name) and not is_number(cells[0]))
+    if len(column) > 9 and _are_within(column, 1700, 2100):
+        return _is_sorted(column) or (not table.has_header and _are_within(cells.get(at + 1, []), 1, 53))
+    return hints_at_time(name) and not is_number(column[0])
 
 
 def _reversed_row_numbers(cells: Sequence[str]) -> bool:

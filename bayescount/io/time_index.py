@@ -20,11 +20,12 @@ _SERIAL_ORIGIN = pd.Timestamp("1899-12-30")
 
 def time_index(columns: Mapping[str, Column], options: Options) -> pd.Index:
     """`columns` holds each column under its role, as `time_columns` gives them."""
-    if "date" in columns:
-        lead, index = columns["date"], _from_one(columns["date"], options)
+    lead = columns["date" if "date" in columns else "year"]
+    parts = {role: column for role, column in columns.items() if role not in ("hour", "minute", "zone")}
+    if "date" in parts or (len(parts) == 1 and "." in lead.cells[-1]):  # years may be decimal
+        index = _from_one(lead, options)
     else:
-        parts = {role: column for role, column in columns.items() if role != "hour"}
-        lead, index = columns["year"], date_parts.from_parts(parts, options.weeks)
+        index = date_parts.from_parts(parts, options.weeks)
     if not isinstance(index, pd.DatetimeIndex):
         return index
     # One zone throughout changes nothing, so the times stay as they are written.

@@ -40,6 +40,10 @@ def times_across(names: Sequence[str]) -> dict[int, str]:
     steady = steps <= set(range(1, 11)) or steps <= set(range(-10, 0))
     if steady and len(years) >= (3 if len(steps) == 1 else 5):
         return years
+    serials = {at: name for at, name in enumerate(names) if re.fullmatch(r"[2-5]\d{4}", name)}
+    days = {int(b) - int(a) for a, b in pairwise(serials.values())}
+    if len(serials) >= 8 and (days in ({1}, {7}) or days <= {28, 29, 30, 31}):  # a spreadsheet's day numbers
+        return serials
     labels = enumerate(re.sub(r"^X(?=\d)", "", name) for name in names)
     dated = {
         at: label
@@ -175,9 +179,10 @@ def _unfolded(table: Table, wanted: Sequence[str], by: Sequence[str]) -> Table |
     """A table with a row for each year and a column for each month, or the like, as one long column."""
     unit, parts = _parts_across(table)
     labels = [at for at in range(len(table.names)) if at not in parts]
-    leading = sorted(range(min(parts, default=0)), key=lambda at: part_hinted(table.names[at]) != "year")
-    years = [at for at in leading if 2 * sum(map(_is_year, table.cells(at))) > len(table.cells(at))]
-    months = [at for at in leading if part_hinted(table.names[at]) == "month"]
+    leading = sorted(labels if parts else [], key=lambda at: part_hinted(table.names[at]) != "year")
+    years = [at for at in leading if at < min(parts) or part_hinted(table.names[at]) == "year"]
+    years = [at for at in years if 2 * sum(map(_is_year, table.cells(at))) > len(table.cells(at))]
+    months = [at for at in leading if at < min(parts) and part_hinted(table.names[at]) == "month"]
     if not years or bool(months) != (unit == "day"):
         return None
     if is_number(first := table.names[min(parts)]):
@@ -219,4 +224,4 @@ def _year_rows(table: Table, times: list[int], parts: list[int], keep_order: boo
 
 
 def _is_year(cell: str) -> bool:
-    return re.fullmatch(r"(1[5-9]|2[01])\d\d([-/]\d\d(\d\d)?)?", cleaned(cell)) is not None
+    return re.fullmatch(r"(1[5-9]|2[01])\d\d([-/]\d\d(\d\d)?|\.0+)?", cleaned(cell)) is not None

@@ -3,6 +3,7 @@
 import datetime as dt
 import io
 import re
+import unicodedata
 import warnings
 import zipfile
 from collections.abc import Iterator
@@ -88,4 +89,4 @@ def _written(value: Any) -> str:
         return (value + dt.timedelta(milliseconds=2)).isoformat(timespec="milliseconds")[:-1]
     if isinstance(value, float):  # an exponent shows that 1.234 has a decimal point
         return re.sub(r"(\.\d{3})$", r"\1e0", repr(value).removesuffix(".0"))
-    return str(value).strip()
+    return unicodedata.normalize("NFC", str(value).strip())

@@ -280,3 +280,17 @@ def test_a_timetable_in_a_saved_fit(name, tmp_path):
     forecasts = [one.forecast(9, random_seed=1).summary() for one in (fit, bc.load(tmp_path / "fit.nc"))]
     pd.testing.assert_frame_equal(*forecasts)
     assert_same(forecasts[0].index, times[100:109])
+
+
+def test_years_that_would_seem_out_of_order():
+    with pytest.warns(bc.DataWarning, match="read as 1998"):
+        assert list(read("yy", ["98", "99", "00", "01"])) == [1998, 1999, 2000, 2001]
+    assert list(read("year", [1, 2, 3])) == [1, 2, 3]
+    months = pd.date_range("1961-09-01", periods=6, freq="MS")
+    assert_same(read("Date", [float(month) for month in months.strftime("%Y.%m")]), months)
+    assert_same(read("year", (1961 + np.arange(8, 14) / 12).round(4)), months)
+
+
+def test_unnamed_dates_that_cannot_be_read_are_told():
+    with pytest.warns(bc.DataWarning, match="in the file's order"):
+        bc.read_series(io.StringIO("".join(f"2021 2 {day} 7\n" for day in range(1, 31))), 4)

@@ -5,6 +5,8 @@ import io
 import numpy as np
 import pandas as pd
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 import bayescount as bc
 
@@ -47,7 +49,10 @@ def decimal(month):
     return month.year + (month.month - 0.5) / 12
 
 
-RDB = '# U.S. survey\n# a lone " mark\n#\nagency_cd\tsite_no\tdatetime\t{0}_00060\t{0}_00060_cd\n5s\t15s\t20d\t14n\t10s\n'
+RDB = (
+    '# U.S. survey\n# a lone " mark\n#\n'
+    "agency_cd\tsite_no\tdatetime\t{0}_00060\t{0}_00060_cd\n5s\t15s\t20d\t14n\t10s\n"
+)
 PROSE = "".join(f"These data, number {at} of 30, may be used freely for research\n" for at in range(30))
 FILES = {
     "RDB": (RDB.format(7) + rows("USGS\t0123\t{t:%Y-%m-%d}\t{v:g}\tA:e", DAYS), {}, DAYS),
@@ -100,6 +105,13 @@ FILES = {
         {"column": 4, "where": {3: "PRCP"}},
         DAYS,
     ),
+    "no header, years and small counts": (
+        rows(lambda t, v: f"{t} {1 + t % 12} {v}", YEARS),
+        {"column": 3},
+        YEARS,
+    ),
+    "no header, stacked": (rows("{t:%Y %m} a 1\n{t:%Y %m} b {v}", MONTHS), {"where": {3: "b"}}, MONTHS),
+    "tabs and spaces": ("year\tmonth  value\n" + rows("{t.year}\t{t.month}   {v}", MONTHS), {}, MONTHS),
     "unknown names": ("rok;miesiac;dzien;przeplyw\n" + rows("{t:%Y;%m;%d};{v}", DAYS), {}, DAYS),
     "y, m, d": ("y,m,d,q\n" + rows("{t:%Y,%m,%d},{v}", DAYS), {"column": "q"}, DAYS),
     "a buoy": (
@@ -137,7 +149,8 @@ FILES = {
     ),
     "a sentence of three words": ("# Mean by month\n" + rows("{t:%Y %m} {v}", MONTHS), {}, MONTHS),
     "a station's history": (
-        "Upton\nLocation: 450900E 207200N, Lat 51.761 Lon -1.262, 63 metres\nEstimated data is marked with a * after the value.\n"
+        "Upton\nLocation: 450900E 207200N, Lat 51.761 Lon -1.262, 63 metres\n"
+        "Estimated data is marked with a * after the value.\n"
         "   yyyy  mm   tmax    rain\n              degC      mm\n"
         + rows(
             lambda t, v: (
@@ -278,8 +291,14 @@ FILES = {
         {"column": "France"},
         DAYS,
     ),
+    "day numbers across": (
+        "site" + across(",{}", (DAYS - pd.Timestamp("1899-12-30")).days) + "\nA" + across(",{}", VALUES),
+        {},
+        DAYS,
+    ),
     "years across": (
-        '\ufeff"Data Source","Indicators",\n\n"Last Updated Date","2024-06-28",\n\n"Country Name","Country Code","Indicator Name",'
+        '\ufeff"Data Source","Indicators",\n\n"Last Updated Date","2024-06-28",\n\n'
+        '"Country Name","Country Code","Indicator Name",'
         + across('"{}",', YEARS)
         + '\n"Aruba","ABW","Births",'
         + '"",' * 60
@@ -325,3 +344,19 @@ def test_published_layouts(layout):
     series = bc.read_series(io.BytesIO(content.encode() if isinstance(content, str) else content), **options)
     assert list(series.index) == list(times)
     assert list(series) == VALUES
+
+
+@settings(max_examples=100)
+@given(
+    st.sampled_from([layout for layout in FILES if isinstance(FILES[layout][0], str)]),
+    st.lists(st.tuples(st.integers(0, 400), st.text('0129,;.-:/" \n\tW#', max_size=3)), max_size=4),
+    st.integers(0, 3000),
+)
+def test_a_mangled_layout_is_read_or_refused(layout, edits, length):
+    content, options, _ = FILES[layout]
+    for at, text in edits:
+        content = content[:at] + text + content[at + 1 : length + at]
+    try:
+        assert bc.read_table(io.StringIO(content), **options).index.is_monotonic_increasing
+    except bc.DataError as error:
+        assert str(error).endswith(".")

@@ -286,3 +286,24 @@ def test_formulas_whose_results_are_all_placeholders(stored, recwarn):
             target.writestr(name, re.sub(rb"<v ?/>|<v></v>", f"<v>{stored}</v>".encode(), source.read(name)))
     assert list(bc.read_series(io.BytesIO(saved.getvalue()))) == [int(stored), 3, int(stored)]
     assert any("placeholder" in str(told.message) for told in recwarn) == (stored == "0")
+
+
+def test_labels_that_may_not_be_what_was_meant():
+    lines = "t,town,n\n1,Zürich,4\n1,Омск,5\n2,Zu\u0308rich,6\n2,Омск,7\n"
+    assert list(bc.read_table(io.BytesIO(lines.encode()), by="town")) == ["Zürich", "Омск"]
+    assert list(bc.read_table(io.BytesIO(b"# caf\xe9\n" + lines.encode()), by="town")) == ["Zürich", "Омск"]
+    legacy = "t,town,n\n1,Омск,4\n2,Омск,5\n".encode("cp1251")
+    with pytest.warns(bc.DataWarning, match="read as cp1252.*--encoding"):
+        bc.read_table(io.BytesIO(legacy), by="town")
+    assert list(bc.read_series(io.BytesIO(legacy), "n", where={"town": "Омск"})) == [4, 5]
+    with pytest.warns(bc.DataWarning, match="'dry', 'Dry' are kept apart"):
+        bc.read_table(file("t,n,sky", "1,4,dry", "2,7,Dry", "3,5,wet"))
+
+
+def test_columns_of_one_name_are_told_apart():
+    assert list(bc.read_table(file("year,a,anom,b,anom", "2001,1,2,3,4"))) == [
+        "a",
+        "anom (3)",
+        "b",
+        "anom (5)",
+    ]
