@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from bayescount.jit import compiled
+from bayescount.jit import compiled, inner
 from bayescount.priors import Prior
 
 NORMAL, STUDENT, GAMMA = range(3)
@@ -18,21 +18,58 @@ NORMAL, STUDENT, GAMMA = range(3)
 SUPPORT_MARGIN = 1e-10
 CEILING = 1e100  # where an explosive path is held, so that its summaries stay numbers
 
-_NUMPY = SimpleNamespace(log=np.log, log1p=np.log1p, sqrt=np.sqrt, gammaln=special.gammaln, where=np.where)
+_NUMPY = SimpleNamespace(log=np.log, gammaln=special.gammaln, where=np.where)
+_UNKNOWN = "No noise law has this code."
+
+
+@inner
+def _log_constant(code: int, shape: Any, log: Any, gammaln: Any) -> Any:
+    """With `_log_kernel`, the log density for numbers, arrays or tensors, given the `log` that suits them."""
+    if code == NORMAL:
+        return -0.5 * math.log(2 * math.pi)
+    if code == STUDENT:
+        return gammaln((shape + 1) / 2) - gammaln(shape / 2) - 0.5 * log(math.pi * (shape - 2))
+    if code == GAMMA:
+        return 0.5 * log(shape) - gammaln(shape)
+    raise ValueError(_UNKNOWN)
+
+
+@inner
+def _log_kernel(code: int, e: Any, shape: Any, log: Any) -> Any:
+    if code == NORMAL:
+        return -0.5 * e * e
+    if code == STUDENT:
+        return -0.5 * (shape + 1) * log(1 + e * e / (shape - 2))
+    if code == GAMMA:
+        return (shape - 1) * log(gamma_variate(e, shape)) - gamma_variate(e, shape)
+    raise ValueError(_UNKNOWN)
+
+
+@inner
+def gamma_variate(e: Any, shape: Any) -> Any:
+    """The Gamma(shape, 1) value that standardizes to `e`."""
+    return shape + shape**0.5 * e
 
 
 @dataclass(frozen=True)
 class NoiseLaw:
-    """`formula(e, shape, ops)` is the log density, with `ops` either NumPy's functions or PyTensor's."""
-
     code: int
-    formula: Callable[[Any, Any, Any], Any]
     cdf: Callable[[Any, Any], Any]
     draw: Callable[[np.random.Generator, Any, Any], np.ndarray]
     shape_name: str | None = None
     shape_floor: float = 0.0
     shape_prior: Prior | None = None  # on shape - shape_floor
     logarithmic: bool = False  # the autoregression holds for the log of the series
+
+    def formula(self, e: Any, shape: Any, ops: Any) -> Any:
+        """The log density, with `ops` either NumPy's functions or PyTensor's."""
+        constant = _log_constant(self.code, shape, ops.log, ops.gammaln)
+        if self.code != GAMMA:
+            return constant + _log_kernel(self.code, e, shape, ops.log)
+        inside = gamma_variate(e, shape) > 0
+        return ops.where(
+            inside, constant + _log_kernel(GAMMA, ops.where(inside, e, 0.0), shape, ops.log), -np.inf
+        )
 
     def log_density(self, e: Any, shape: Any) -> np.ndarray:
         with np.errstate(invalid="ignore", divide="ignore"):
@@ -53,24 +90,8 @@ class NoiseLaw:
         return np.exp(values) if self.logarithmic else values
 
 
-def _normal(e: Any, shape: Any, ops: Any) -> Any:
-    return -0.5 * e**2 - 0.5 * math.log(2 * math.pi)
-
-
-def _student(e: Any, df: Any, ops: Any) -> Any:
-    constant = ops.gammaln((df + 1) / 2) - ops.gammaln(df / 2) - 0.5 * ops.log(math.pi * (df - 2))
-    return constant - (df + 1) / 2 * ops.log1p(e**2 / (df - 2))
-
-
-def _gamma(e: Any, c: Any, ops: Any) -> Any:
-    g = c + ops.sqrt(c) * e
-    inside = (c - 1) * ops.log(ops.where(g > 0, g, 1.0)) - g - ops.gammaln(c) + 0.5 * ops.log(c)
-    return ops.where(g > 0, inside, -np.inf)
-
-
 _GAUSSIAN: dict[str, Any] = {
     "code": NORMAL,
-    "formula": _normal,
     "cdf": lambda e, _: special.ndtr(e),
     "draw": lambda rng, _, size: rng.standard_normal(size),
 }
@@ -78,7 +99,6 @@ _GAUSSIAN: dict[str, Any] = {
 NOISE_LAWS = {
     "t": NoiseLaw(
         STUDENT,
-        _student,
         cdf=lambda e, df: special.stdtr(df, e * np.sqrt(df / (df - 2))),
         draw=lambda rng, df, size: rng.standard_t(df, size) * np.sqrt((df - 2) / df),
         shape_name="df",
@@ -88,8 +108,7 @@ NOISE_LAWS = {
     "lognormal": NoiseLaw(**_GAUSSIAN, logarithmic=True),
     "gamma": NoiseLaw(
         GAMMA,
-        _gamma,
-        cdf=lambda e, c: special.gammainc(c, np.maximum(c + np.sqrt(c) * e, 0.0)),
+        cdf=lambda e, c: special.gammainc(c, np.maximum(gamma_variate(e, c), 0.0)),
         draw=lambda rng, c, size: (rng.standard_gamma(c, size) - c) / np.sqrt(c),
         shape_name="shape",
         shape_prior=Prior("LogNormal", mu=1.5, sigma=1.25),
@@ -104,22 +123,15 @@ NOISE_LAWS = {
 @compiled
 def log_constant(code: int, shape: float) -> float:
     """The part of the log density that is free of the residual."""
-    if code == STUDENT:
-        return math.lgamma((shape + 1) / 2) - math.lgamma(shape / 2) - 0.5 * math.log(math.pi * (shape - 2))
-    if code == GAMMA:
-        return 0.5 * math.log(shape) - math.lgamma(shape)
-    return -0.5 * math.log(2 * math.pi)
+    return _log_constant(code, shape, math.log, math.lgamma)
 
 
 @compiled
 def log_kernel(code: int, e: float, shape: float) -> float:
     """The rest of the log density."""
-    if code == STUDENT:
-        return -0.5 * (shape + 1) * math.log(1 + e * e / (shape - 2))
-    if code == GAMMA:
-        g = shape + math.sqrt(shape) * e
-        return (shape - 1) * math.log(g) - g if g > SUPPORT_MARGIN else -np.inf
-    return -0.5 * e * e
+    if code == GAMMA and not gamma_variate(e, shape) > SUPPORT_MARGIN:
+        return -np.inf
+    return _log_kernel(code, e, shape, math.log)
 
 
 @compiled
@@ -128,14 +140,18 @@ def draw_noise(code: int, shape: float, rng: np.random.Generator) -> float:
         return rng.standard_normal() * math.sqrt(0.5 * (shape - 2) / rng.standard_gamma(shape / 2))
     if code == GAMMA:
         return (rng.standard_gamma(shape) - shape) / math.sqrt(shape)
-    return rng.standard_normal()
+    if code == NORMAL:
+        return rng.standard_normal()
+    raise ValueError(_UNKNOWN)
 
 
 def draw_precisions(code: int, e: np.ndarray, shape: float, rng: np.random.Generator) -> np.ndarray:
     """For a scale mixture, where e given w is normal with precision w: a draw of each w given e."""
     if code == STUDENT:
         return 2 * rng.standard_gamma((shape + 1) / 2, len(e)) / (shape - 2 + e * e)
-    return np.ones(len(e))
+    if code in (NORMAL, GAMMA):  # Gamma noise is no scale mixture: normal noise stands in for it
+        return np.ones(len(e))
+    raise ValueError(_UNKNOWN)
 
 
 @compiled

@@ -11,15 +11,22 @@ from bayescount.models.tar.laws.problem import Problem
 from bayescount.models.tar.laws.reporting import reported
 from bayescount.models.tar.laws.threshold_process import MarkovChain
 from bayescount.models.tar.moves import conditional, gamma
-from bayescount.models.tar.moves.conjugate import draw_parameters
-from bayescount.models.tar.moves.evidence import Evidence, PriorTerms
 from bayescount.models.tar.moves.gaps import GapSampler
-from bayescount.models.tar.moves.partition import Lattice, blocks_of, lift, random_partition, redraw
 from bayescount.models.tar.moves.state import Completed, Parameters, Partition
+from bayescount.samplers.carlin_chib.conjugate import draw_parameters
+from bayescount.samplers.carlin_chib.evidence import Evidence, PriorTerms
+from bayescount.samplers.carlin_chib.partition import Lattice, birth_death_shift, blocks_of, redraw
+from bayescount.samplers.carlin_chib.structure import PartitionPrior
 
 _MAX_LATTICE = 1_500_000  # links; past this, listing every segment costs more than it saves
 _FINE_SHARE = 0.05
-_HEATS = (1.0, 1.0, 0.5, 0.2, 0.0)  # normal noise can misjudge a Gamma structure, so proposals also ignore it
+_INVERSE_TEMPERATURES = (
+    1.0,
+    1.0,
+    0.5,
+    0.2,
+    0.0,
+)  # normal noise can misjudge a Gamma structure, so proposals also ignore it
 
 
 class CarlinChib:
@@ -29,9 +36,12 @@ class CarlinChib:
 
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
-        self.terms = PriorTerms.of(problem)
+        self.terms = PriorTerms.of(problem.prior, problem.log_order_prior)
+        self.prior = PartitionPrior(
+            problem.grid.reach, problem.log_set_prior, problem.delay_prior, problem.infers_regimes
+        )
         self.shape_terms = conditional.shape_prior_terms(problem)
-        self.blocks, self.fine_blocks = blocks_of(problem.grid, 12), blocks_of(problem.grid, 80)
+        self.blocks, self.fine_blocks = blocks_of(problem.grid.reach, 12), blocks_of(problem.grid.reach, 80)
         self.gaps = GapSampler(problem) if len(problem.x_gaps) or len(problem.z_gaps) else None
         self.moves_partition = problem.infers_thresholds or len(problem.delays) > 1
         self.lattice: Lattice | None = None  # it depends on the data alone, so the chains share it
@@ -44,6 +54,13 @@ class CarlinChib:
 
     def derived(self, draws: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
         return {name: values for name, values in reported(self.problem, draws).items() if name not in draws}
+
+
+def random_partition(problem: Problem, rng: np.random.Generator) -> Partition:
+    """A draw from the prior."""
+    cuts = problem.grid.random_cuts(rng.choice(problem.max_regimes, p=problem.regimes_prior), rng)
+    delay = int(rng.choice(len(problem.delays), p=problem.delay_prior))
+    return Partition(delay, np.concatenate([[0], cuts, [problem.grid.size + 1]]))
 
 
 class _Chain:
@@ -72,7 +89,7 @@ class _Chain:
             and kernel.lattice is None
         ):
             every_cut = np.arange(1, problem.grid.size + 1)
-            kernel.lattice = Lattice(problem, self.evidence, every_cut, np.zeros(len(every_cut)))
+            kernel.lattice = Lattice(kernel.prior, self.evidence, every_cut, np.zeros(len(every_cut)))
 
     def sweep(self) -> None:
         kernel, completed, rng = self.kernel, self.completed, self.rng
@@ -97,20 +114,34 @@ class _Chain:
         if self.problem.law.shape_name:
             self._move_shape()
 
-    def _new_partition(self, heat: float) -> Partition:
+    def _new_partition(self, inverse_temperature: float) -> Partition:
         if not self.kernel.moves_partition:
             return self.partition
         # A finer redraw is dear, but it finds the sharp thresholds of another delay, or of a far-off mode.
         if (self.tuning() or len(self.problem.delays) > 1) and self.rng.random() < _FINE_SHARE:
             return redraw(
-                self.problem, self.evidence, self.partition, self.kernel.fine_blocks, self.rng, heat
+                self.kernel.prior,
+                self.evidence,
+                self.partition,
+                self.kernel.fine_blocks,
+                self.rng,
+                inverse_temperature,
             )
         has_every_cut = (
             len(self.kernel.blocks) > self.problem.grid.size
-        )  # then `redraw` leaves `lift` nothing to add
+        )  # then `redraw` leaves `birth_death_shift` nothing to add
         if self.problem.infers_thresholds and not has_every_cut and self.rng.random() < 0.5:
-            return lift(self.problem, self.evidence, self.partition, self.rng, heat)
-        return redraw(self.problem, self.evidence, self.partition, self.kernel.blocks, self.rng, heat)
+            return birth_death_shift(
+                self.kernel.prior, self.evidence, self.partition, self.rng, inverse_temperature
+            )
+        return redraw(
+            self.kernel.prior,
+            self.evidence,
+            self.partition,
+            self.kernel.blocks,
+            self.rng,
+            inverse_temperature,
+        )
 
     def _move_collapsed(self) -> None:
         """Given its weights, a scale mixture is a weighted normal regression."""
@@ -135,11 +166,13 @@ class _Chain:
     def _move_by_proposal(self) -> None:
         if self.rows_change:
             self.evidence = Evidence(self.kernel.terms, self.completed, self.weights)
-        heat = _HEATS[self.rng.integers(len(_HEATS))]
-        proposal = self._new_partition(heat)
+        inverse_temperature = _INVERSE_TEMPERATURES[self.rng.integers(len(_INVERSE_TEMPERATURES))]
+        proposal = self._new_partition(inverse_temperature)
         ratio = 0.0
-        if heat and proposal is not self.partition:
-            ratio = heat * (self.evidence.total(*proposal) - self.evidence.total(*self.partition))
+        if inverse_temperature and proposal is not self.partition:
+            ratio = inverse_temperature * (
+                self.evidence.total(*proposal) - self.evidence.total(*self.partition)
+            )
         self.partition, self.parameters = gamma.move(
             self.completed, self.partition, self.parameters, proposal, ratio, self.shape, self.rng
         )

@@ -1,28 +1,12 @@
 """What one chain of the engine carries from move to move. All of it is on the scaled series."""
 
-from dataclasses import dataclass
-from typing import NamedTuple
-
 import numpy as np
 
 from bayescount.models.tar.laws.problem import Problem, interpolated
 from bayescount.models.tar.laws.regression import lagged
+from bayescount.samplers.carlin_chib.structure import Parameters, Partition
 
-
-class Partition(NamedTuple):
-    delay: int  # an index into the candidate delays
-    bounds: (
-        np.ndarray
-    )  # 0, the cuts, and the upper end: regime j is the bins from bounds[j] up to bounds[j + 1]
-
-
-@dataclass
-class Parameters:
-    """A row for each regime in use. Coefficients past a regime's order are zero."""
-
-    orders: np.ndarray
-    coefficients: np.ndarray
-    variance: np.ndarray
+__all__ = ["Completed", "Parameters", "Partition"]
 
 
 class Completed:

@@ -6,8 +6,8 @@ import numpy as np
 
 from bayescount.jit import compiled
 from bayescount.linalg import cholesky, solve_transposed
-from bayescount.models.tar.moves.evidence import Evidence, PriorTerms
-from bayescount.models.tar.moves.state import Parameters, Partition
+from bayescount.samplers.carlin_chib.evidence import Evidence, PriorTerms
+from bayescount.samplers.carlin_chib.structure import Parameters, Partition
 from bayescount.samplers.draws import choose
 
 

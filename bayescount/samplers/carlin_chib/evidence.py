@@ -18,9 +18,7 @@ import numpy as np
 import pytensor
 import pytensor.tensor as pt
 
-from bayescount.models.tar.laws.problem import Problem
-from bayescount.models.tar.laws.regression import eliminate, running_sums, segment_grams
-from bayescount.models.tar.moves.state import Completed
+from bayescount.samplers.carlin_chib.sums import eliminate, running_sums, segment_grams
 
 _BATCH_VALUES = 60_000  # Gram entries in one batch: it should stay in the processor's cache
 
@@ -55,12 +53,11 @@ class PriorTerms(NamedTuple):
     alpha: float
 
     @classmethod
-    def of(cls, problem: Problem) -> "PriorTerms":
-        prior = problem.prior
+    def of(cls, prior: Any, log_order_prior: np.ndarray) -> "PriorTerms":
         rows = np.sqrt(prior.precision)[:, None] * np.column_stack([np.eye(len(prior.mean)), prior.mean])
         squares = rows[:, -1] ** 2
         constant = prior.alpha * math.log(prior.beta) - math.lgamma(prior.alpha)
-        log_weights = problem.log_order_prior + constant + 0.5 * np.cumsum(np.log(prior.precision))
+        log_weights = log_order_prior + constant + 0.5 * np.cumsum(np.log(prior.precision))
         return cls(
             rows.T @ rows, prior.beta - (squares.sum() - squares.cumsum()) / 2, log_weights, prior.alpha
         )
@@ -69,7 +66,7 @@ class PriorTerms(NamedTuple):
 class Evidence:
     """The evidence of any segment, for one set of completed rows and of row weights."""
 
-    def __init__(self, terms: PriorTerms, completed: Completed, weights: np.ndarray) -> None:
+    def __init__(self, terms: PriorTerms, completed: Any, weights: np.ndarray) -> None:
         self._terms, self._completed, self._weights = terms, completed, weights
         self._sums: dict[int, tuple[np.ndarray, np.ndarray]] = {}
         # Regimes differ in their prior only when the user fixed their orders.

@@ -1,7 +1,7 @@
 """Gibbs moves on the delay, the number of regimes and the thresholds, with all else summed out.
 
-Each is reversible for the prior times the evidence to the power `heat`. That is the posterior at
-`heat` 1 under normal noise; under Gamma noise the moves serve as proposals.
+Each is reversible for the prior times the evidence to the power `inverse_temperature`. That is the posterior at
+`inverse_temperature` 1 under normal noise; under Gamma noise the moves serve as proposals.
 """
 
 import math
@@ -9,33 +9,28 @@ import math
 import numpy as np
 
 from bayescount.jit import compiled
-from bayescount.models.tar.laws.grid import Grid
-from bayescount.models.tar.laws.problem import Problem
-from bayescount.models.tar.moves.evidence import Evidence
-from bayescount.models.tar.moves.state import Partition
+from bayescount.samplers.carlin_chib.evidence import Evidence
+from bayescount.samplers.carlin_chib.structure import Partition, PartitionPrior
 from bayescount.samplers.draws import choose, log_sum
 
 _FEW_CELLS = 32  # so few that each can be a block
 
 
-def random_partition(problem: Problem, rng: np.random.Generator) -> Partition:
-    """A draw from the prior."""
-    cuts = problem.grid.random_cuts(rng.choice(problem.max_regimes, p=problem.regimes_prior), rng)
-    delay = int(rng.choice(len(problem.delays), p=problem.delay_prior))
-    return Partition(delay, np.concatenate([[0], cuts, [problem.grid.size + 1]]))
-
-
-def lift(
-    problem: Problem, evidence: Evidence, partition: Partition, rng: np.random.Generator, heat: float = 1.0
+def birth_death_shift(
+    prior: PartitionPrior,
+    evidence: Evidence,
+    partition: Partition,
+    rng: np.random.Generator,
+    inverse_temperature: float = 1.0,
 ) -> Partition:
     """Lift one threshold slot, in use or not, and redraw it over every cell or "off": birth, death or shift."""
-    slots, reach = problem.max_regimes - 1, problem.grid.reach
+    slots, reach = len(prior.log_set_prior) - 1, prior.reach
     slot = int(slots * rng.random())
     bounds = partition.bounds
     if slot < len(bounds) - 2:
         bounds = np.concatenate([bounds[: slot + 1], bounds[slot + 2 :]])
     # With the number of regimes fixed, a threshold stays between its neighbours, so regimes keep their orders.
-    first, last = (0, len(bounds) - 1) if problem.infers_regimes else (slot, slot + 1)
+    first, last = (0, len(bounds) - 1) if prior.infers_regimes else (slot, slot + 1)
     cuts = np.arange(bounds[first] + 1, bounds[last])
     segment = np.searchsorted(bounds, cuts, side="right") - 1
     allowed = (cuts >= reach[bounds[segment]]) & (reach[cuts] <= bounds[segment + 1])
@@ -47,8 +42,8 @@ def lift(
     count, others = len(cuts), len(bounds) - 2
     gain = below[:count] + above[count : 2 * count] - below[2 * count :][segment]
     # Any of the idle slots could have been the one that was switched on.
-    off = problem.log_set_prior[others] - problem.log_set_prior[others + 1] + math.log(slots - others)
-    chosen = choose(np.append(heat * gain, off), rng.random())
+    off = prior.log_set_prior[others] - prior.log_set_prior[others + 1] + math.log(slots - others)
+    chosen = choose(np.append(inverse_temperature * gain, off), rng.random())
     if chosen < count:
         at = segment[chosen] + 1
         bounds = np.concatenate([bounds[:at], cuts[chosen : chosen + 1], bounds[at:]])
@@ -60,23 +55,25 @@ class Lattice:
 
     def __init__(
         self,
-        problem: Problem,
+        prior: PartitionPrior,
         evidence: Evidence,
         cuts: np.ndarray,
         log_weights: np.ndarray,
-        heat: float = 1.0,
+        inverse_temperature: float = 1.0,
     ) -> None:
-        self._nodes = np.concatenate([[0], cuts, [problem.grid.size + 1]])
-        first, second = np.nonzero(problem.grid.reach[self._nodes[:-1], None] <= self._nodes)
+        self._nodes = np.concatenate([[0], cuts, [len(prior.reach)]])
+        first, second = np.nonzero(prior.reach[self._nodes[:-1], None] <= self._nodes)
         size = len(self._nodes)
         scores = np.array(
-            [evidence(d, self._nodes[first], self._nodes[second]) for d in range(len(problem.delays))]
+            [evidence(d, self._nodes[first], self._nodes[second]) for d in range(len(prior.delay_prior))]
         )
         self._links = np.full((*scores.shape[:2], size, size), -np.inf)
-        self._links[:, :, second, first] = heat * scores + np.concatenate([[0.0], log_weights, [0.0]])[second]
-        self._totals = _forward(self._links, problem.max_regimes)
+        self._links[:, :, second, first] = (
+            inverse_temperature * scores + np.concatenate([[0.0], log_weights, [0.0]])[second]
+        )
+        self._totals = _forward(self._links, len(prior.log_set_prior))
         self._ends = (
-            self._totals[:, :, -1] + problem.log_set_prior + np.log(problem.delay_prior)[:, None]
+            self._totals[:, :, -1] + prior.log_set_prior + np.log(prior.delay_prior)[:, None]
         ).ravel()
 
     def draw(self, rng: np.random.Generator) -> Partition:
@@ -116,29 +113,29 @@ def _backward(links: np.ndarray, totals: np.ndarray, uniforms: np.ndarray) -> np
     return path
 
 
-def blocks_of(grid: Grid, count: int) -> np.ndarray:
+def blocks_of(reach: np.ndarray, count: int) -> np.ndarray:
     """The first cut of each of about `count` blocks, then the upper end. No block can hold two thresholds."""
-    widest = 1 if grid.size <= _FEW_CELLS else math.ceil(grid.size / count)
+    widest = 1 if (len(reach) - 1) <= _FEW_CELLS else math.ceil((len(reach) - 1) / count)
     starts = [1]
-    while starts[-1] <= grid.size:
-        starts.append(min(grid.reach[starts[-1]], starts[-1] + widest))
+    while starts[-1] <= (len(reach) - 1):
+        starts.append(min(reach[starts[-1]], starts[-1] + widest))
     return np.array(starts)
 
 
 def redraw(
-    problem: Problem,
+    prior: PartitionPrior,
     evidence: Evidence,
     partition: Partition,
     blocks: np.ndarray,
     rng: np.random.Generator,
-    heat: float = 1.0,
+    inverse_temperature: float = 1.0,
 ) -> Partition:
     """Redraw the delay and all the cuts at once, among the present cuts and a random cut in each other block.
 
-    This crosses between structures that differ in several thresholds, which `lift` can do only step by step.
+    This crosses between structures that differ in several thresholds, which `birth_death_shift` can do only step by step.
     """
     sizes = blocks[1:] - blocks[:-1]
     cuts = blocks[:-1] + (sizes * rng.random(len(sizes))).astype(np.int64)
     present = partition.bounds[1:-1]
     cuts[np.searchsorted(blocks, present, side="right") - 1] = present
-    return Lattice(problem, evidence, cuts, np.log(sizes), heat).draw(rng)
+    return Lattice(prior, evidence, cuts, np.log(sizes), inverse_temperature).draw(rng)
