@@ -219,7 +219,7 @@ def _data_rows(rows: Iterable[Row], header: Row, ends: list[int], width: int) ->
         ):
             continue
         started = started or any(row.cells)
-        if len(header.cells) > 1 and row.cells[:2] == header.cells[:2]:
+        if len(header.cells) > 1 and any(header.cells[:2]) and row.cells[:2] == header.cells[:2]:
             _check_repeat(row, header.cells)
         elif not _gives_formats(row):
             yield _aligned(row, ends) if 0 < len(row.cells) < len(ends) else row

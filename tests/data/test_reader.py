@@ -67,6 +67,7 @@ SAME = {
     "markdown": "| date | flow |\n|---|---|\n"
     + "".join(f"| {d} | {c} |\n" for d, c in zip(ISO, CELLS, strict=True)),
     "header case": table(header=" DATE , Flow "),
+    "two empty columns first": "".join(f",,{line}\n" for line in CLEAN.splitlines()),
     "unnamed dates": table(header=",flow"),
     "dates last": table(CELLS, ISO, header="flow,when"),
     "newest first": table(ISO[::-1], CELLS[::-1]),

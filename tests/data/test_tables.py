@@ -289,10 +289,10 @@ def test_formulas_whose_results_are_all_placeholders(stored, recwarn):
 
 
 def test_labels_that_may_not_be_what_was_meant():
-    lines = "t,town,n\n1,Zürich,4\n1,Омск,5\n2,Zu\u0308rich,6\n2,Омск,7\n"
+    lines = "year,town,n\n1,Zürich,4\n1,Омск,5\n2,Zu\u0308rich,6\n2,Омск,7\n"
     assert list(bc.read_table(io.BytesIO(lines.encode()), by="town")) == ["Zürich", "Омск"]
     assert list(bc.read_table(io.BytesIO(b"# caf\xe9\n" + lines.encode()), by="town")) == ["Zürich", "Омск"]
-    legacy = "t,town,n\n1,Омск,4\n2,Омск,5\n".encode("cp1251")
+    legacy = "year,town,n\n1,Омск,4\n2,Омск,5\n".encode("cp1251")
     with pytest.warns(bc.DataWarning, match="read as cp1252.*--encoding"):
         bc.read_table(io.BytesIO(legacy), by="town")
     assert list(bc.read_series(io.BytesIO(legacy), "n", where={"town": "Омск"})) == [4, 5]
