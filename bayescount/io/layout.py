@@ -127,10 +127,9 @@ class _Candidate:
         if self.resplit or (body.spaced and not body.width - 1 <= len(self.names) <= body.widest):
             return known and not prose
         title = len(body.held) > 1 and len(self.filled) == 1 and bool(self.names[0])
-        key = body.dated and (
-            _KEYS.fullmatch(plain(self.names[0])) and body.held[0] == 0 or len(self.filled) > body.widest
-        )
-        metadata = body.start >= 3 and (key or self.at <= body.metadata)
+        key = body.held[:1] == [0] and _KEYS.fullmatch(plain(self.names[0]))
+        misfit = body.dated and (key or len(self.filled) > body.widest)
+        metadata = body.start >= 3 and (misfit or self.at <= body.metadata)
         return known or (any(map(is_word, self.filled)) and not title and not metadata)
 
     def merit(self) -> tuple[int, ...]:

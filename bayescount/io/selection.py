@@ -14,8 +14,9 @@ from bayescount.errors import DataError, DataWarning, warn
 from bayescount.io.long_format import naming_the_layout, why_times_repeat
 from bayescount.io.numerals import is_number
 from bayescount.io.options import Options, words
+from bayescount.io.part_columns import Roles
 from bayescount.io.table import Table
-from bayescount.io.time_columns import Roles, counts_on, find_time_columns, given_time_columns
+from bayescount.io.time_columns import counts_on, find_time_columns, given_time_columns
 
 COUNT = -1  # stands for the column that counting the rows makes
 _LABEL = re.compile(r"(^|[\W_])(id|code|cd|fips|site_no|station|lat|lon|latitude|longitude)$", re.IGNORECASE)

@@ -179,6 +179,7 @@ def test_a_clock_change_keeps_the_hours_and_the_local_clock(zone, start, header,
     hours = pd.date_range(start, periods=6000, freq="h", tz=zone)
     index = read(header, hours[:60].strftime(form))
     assert_same(index, hours[:60])
+    assert_same(read(header, hours[:60].strftime(form), time_column=header), index)
     assert list(Timeline(index).seasons(24, 5940)) == list(hours.hour)  # past the next change too
 
 

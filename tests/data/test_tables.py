@@ -307,3 +307,8 @@ def test_columns_of_one_name_are_told_apart():
         "b",
         "anom (5)",
     ]
+
+
+def test_columns_that_only_look_like_parts_of_the_time():
+    table = bc.read_table(file("week,WY,season", "1,9,WET", "2,4,WET", "3,7,WET"))
+    assert (list(table), list(table.index)) == (["WY", "season"], [1, 2, 3])
