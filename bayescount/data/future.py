@@ -64,12 +64,14 @@ def _needed(timeline: Timeline, horizon: int) -> str:
 
 
 def _all_future_values(values: Any, name: str, timeline: Timeline, horizon: int, code: Any) -> np.ndarray:
-    if _asks_to_simulate(values):
-        return np.full(horizon, np.nan)
     if np.ndim(values) == 0 and not isinstance(values, Mapping):
         values = [values] * horizon
+    drawn = np.zeros(horizon, bool)
+    if isinstance(values, list | tuple):
+        drawn[: len(values)] = [_asks_to_simulate(value) for value in values[:horizon]]
+        values = [None if _asks_to_simulate(value) else value for value in values]
     found = future_values(code(values), timeline, horizon, name)
-    if (absent := np.isnan(found)).any():
+    if (absent := np.isnan(found) & ~drawn).any():
         raise DataError(
             f"The forecast needs {quoted(name)} {_needed(timeline, horizon)}, but {absent.sum():,} of those values "
             f"are missing, the first at {written(timeline.future(horizon)[absent][0])}. "

@@ -135,8 +135,9 @@ class Posterior:
     def regime_probabilities(self) -> np.ndarray:
         return self.process.regime_probabilities(self.draws, self.rng("regimes"))
 
-    def effects(self) -> dict[Hashable, Effect]:
-        return self.process.effects(self.draws)
+    def effects(self, steps: np.ndarray | float = 1.0) -> dict[Hashable, Effect]:
+        """Of a change of `steps` in each covariate."""
+        return self.process.effects({**self.draws, "coef": self.draws["coef"] * steps})
 
     def components(self) -> Components:
         count = int(np.clip(4_000_000 // len(self.data.y), 40, 400))

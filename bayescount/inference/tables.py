@@ -4,9 +4,10 @@ import numpy as np
 import pandas as pd
 
 from bayescount.display import short
-from bayescount.errors import DataError, probability
+from bayescount.errors import DataError, EstimateWarning, probability, warn
 from bayescount.inference.convergence import convergence_table
 from bayescount.inference.posterior import Posterior
+from bayescount.terms.design import Terms
 
 _RECENT = 4  # values in which an alarm is news
 
@@ -49,26 +50,43 @@ def effects(posterior: Posterior, prob: float = 0.9) -> pd.DataFrame:
         rows, index=index.set_names(["covariate", "regime"][: index.nlevels]), columns=columns
     )
     table.attrs["interval"] = f"central {100 * prob:g}% interval"
+    if not np.isfinite(table["mean"]).all():
+        warn(
+            f"One unit of {table.index[~np.isfinite(table['mean'])][0]} is far beyond its range, its effect too large "
+            "to write. The findings give that of a usual change; or give the covariate in smaller units.",
+            EstimateWarning,
+        )
     table.attrs["scale"] = "rate ratio" if posterior.process.integer else f"units of {posterior.data.name}"
     return table
 
 
+def effect_steps(terms: Terms) -> dict[str, float]:
+    """By label, a round change of about the covariate's own spread; 1 for one that is on or off."""
+    sizes = 10.0 ** np.round(np.log10(terms.scale[:-1]))
+    return dict(
+        zip(
+            terms.labels,
+            np.where([bool(words) for words in terms.switches], 1.0, sizes).tolist(),
+            strict=True,
+        )
+    )
+
+
 def effect_sentences(posterior: Posterior) -> list[str]:
-    """Each effect in the user's units, for a change of about the covariate's own spread."""
+    """Each effect in the user's units."""
     terms, name = posterior.process.terms, posterior.data.name
     if terms is None or not terms.labels:
         return []
     ratio, sentences = posterior.process.integer, []
     switches = dict(zip(terms.labels, terms.switches, strict=True))
-    steps = dict(zip(terms.labels, 10.0 ** np.floor(np.log10(terms.scale[:-1]) + 0.5), strict=True))
+    steps = effect_steps(terms)
     with np.errstate(over="ignore", divide="ignore"):
-        found = posterior.effects()
+        found = posterior.effects(np.array(list(steps.values())))
     several = len(found) > len(terms.labels)
     for key, effect in found.items():
         label, where = (key[0], f" in regime {key[1]}" * several) if isinstance(key, tuple) else (key, "")
-        step = 1.0 if switches[label] else steps[label]
-        (middle, low, high), lasting = (_quantiles(v**step if ratio else v * step, 0.9) for v in effect)
-        cause = switches[label] or f"A rise of {step:g} in {label}"
+        (middle, low, high), lasting = (_quantiles(v, 0.9) for v in effect)
+        cause = switches[label] or f"A rise of {steps[label]:g} in {label}"
         change = f"multiplies {name} by" if ratio else f"changes {name} by"
         sentence = f"{cause}{where} {change} {middle:.3g} (90% interval {low:.3g} to {high:.3g})"
         if not np.isclose(lasting[0], middle, rtol=0.01, atol=0):

@@ -79,13 +79,16 @@ def _alike(first: Any, second: Any, matched: set[tuple[Any, Any]]) -> bool:
         elif isinstance(a, Constant) and isinstance(b, Constant):
             if not a.equals(b):
                 return False
-        elif (
-            not (isinstance(a, SharedVariable) and isinstance(b, SharedVariable) and a.type == b.type)
-            or hasattr(a, "ndim")
-            and not np.array_equal(a.get_value(), b.get_value())
-        ):
+        elif not _same_shared(a, b):
             return False
     return True
+
+
+def _same_shared(a: Any, b: Any) -> bool:
+    """Two generators, or two equal lengths of a dimension."""
+    if not (isinstance(a, SharedVariable) and isinstance(b, SharedVariable) and a.type == b.type):
+        return False
+    return not hasattr(a, "ndim") or np.array_equal(a.get_value(), b.get_value())
 
 
 def _unwrapped(variable: Any) -> Any:

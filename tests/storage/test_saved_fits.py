@@ -14,7 +14,6 @@ import xarray as xr
 
 import bayescount as bc
 from bayescount import compat
-from bayescount.io import storage
 from bayescount.io.index_codec import decode_index, encode_index
 from bayescount.models.catalog import MODELS
 
@@ -119,7 +118,7 @@ def test_arviz_opens_the_file(fit, path):
 
 
 def test_a_huge_log_likelihood_is_left_out_and_computed_again(fit, tmp_path, monkeypatch):
-    monkeypatch.setattr(storage, "_MAX_LOG_LIKELIHOOD", 100)
+    monkeypatch.setattr("bayescount.inference.posterior._MAX_SAVED_LOG_LIKELIHOOD", 100)
     fit.save(path := tmp_path / "fit.nc")
     with h5py.File(path) as file:
         assert "log_likelihood" not in file

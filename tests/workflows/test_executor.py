@@ -67,3 +67,15 @@ def test_an_interrupt_leaves_no_process():
 def test_an_unknown_executor_is_refused(wrong):
     with pytest.raises(bc.DataError, match="executor"):
         run_all(TASKS, wrong, None, strict=False)
+
+
+def test_a_dead_worker_is_replaced(tmp_path):
+    def meet(own, other):  # it ends only if the other task runs at the same time
+        (tmp_path / own).touch()
+        deadline = time.monotonic() + 60
+        while not (tmp_path / other).exists() and time.monotonic() < deadline:
+            time.sleep(0.01)
+        return (tmp_path / other).exists()
+
+    tasks = [partial(os._exit, 1), partial(meet, "a", "b"), partial(meet, "b", "a")]
+    assert [outcome.value for outcome in run_all(tasks, 2, None, strict=False)] == [None, True, True]

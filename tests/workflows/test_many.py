@@ -1,4 +1,5 @@
 import itertools
+import pickle
 import time
 
 import numpy as np
@@ -6,6 +7,7 @@ import pandas as pd
 import pytest
 
 import bayescount as bc
+from bayescount.workflows import many
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayescount.ConvergenceWarning")
 
@@ -88,7 +90,7 @@ def test_a_dask_cluster_that_loses_a_worker_gives_the_same_fits(quick, tmp_path,
     cluster = distributed.LocalCluster(
         n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None, local_directory=tmp_path
     )
-    save, unfinished, stopped = bc.Fit.save, [], tmp_path / "stopped"
+    save, unfinished, stopped = many.write_saved, [], tmp_path / "stopped"
 
     def wait_for(condition):
         deadline = time.monotonic() + 300
@@ -119,9 +121,21 @@ def test_a_dask_cluster_that_loses_a_worker_gives_the_same_fits(quick, tmp_path,
                 wait_for(lambda: len(client.nthreads()) == 1)
                 stopped.touch()
 
-        monkeypatch.setattr(bc.Fit, "save", save_then_stop_a_busy_worker)
+        monkeypatch.setattr(many, "write_saved", save_then_stop_a_busy_worker)
         remote = bc.fit_many(bc.INAR(), series, out=tmp_path / "fits", executor=client, **quick)
         assert unfinished
         assert len(client.nthreads()) == 1
     assert not remote.failures
     assert remote.parameters().equals(bc.fit_many(bc.INAR(), series, executor=1, **quick).parameters())
+
+
+def test_saved_fits_are_small_and_leave_memory(tmp_path):
+    y = bc.INAR().simulate(900, {"alpha": 0.5, "lam": 2}, random_seed=1)
+    fits = bc.fit_many(bc.INAR(), {"a": y, "b": y + 1}, out=tmp_path, random_seed=1, executor=1)
+    assert max(path.stat().st_size for path in fits.paths.values()) < 300_000
+    assert len(pickle.dumps(fits)) < 5000
+    assert fits["b"].series.sum() == y.sum() + 900 and fits["a"].idata.log_likelihood["y"].shape == (
+        4,
+        1000,
+        899,
+    )
