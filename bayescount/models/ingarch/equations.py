@@ -47,12 +47,13 @@ def drift_error(count: Any, expected: Any) -> Any:
 def before_start(log_link: bool, level: Any, ar: Any, feedback: Any) -> tuple[Any, Any]:
     """The news and the deviation before the first time, from the sums of the coefficients.
 
-    As in tscount, past values and means are at intercept / (1 - ar - feedback); but no past count is below zero.
+    As in tscount, past values and means are at intercept / (1 - ar - feedback). That runs away for small counts and
+    near a unit root, so no past count is below zero, and the feedback magnifies the start at most ten times.
     """
     if not log_link:
         return 0 * level, 0 * level
-    at_zero = -_softplus(level)
-    news = at_zero + _positive_part(-_softplus(-level) * (1 - feedback) / (1 - ar - feedback) - at_zero)
+    at_zero, gain = -_softplus(level), 1 / (0.1 + _positive_part(0.9 - ar / (1 - feedback)))
+    news = at_zero + _positive_part(-gain * _softplus(-level) - at_zero)
     return news, ar * news / (1 - feedback)
 
 

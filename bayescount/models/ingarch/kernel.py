@@ -8,17 +8,14 @@ from typing import Any
 import numpy as np
 
 from bayescount.models.ingarch.gaps import InputGaps, update_counts, update_inputs
-from bayescount.models.ingarch.moves import hamiltonian, jump, shrink
+from bayescount.models.ingarch.moves import hamiltonian, jump, leap_feedback, shrink
 from bayescount.models.ingarch.prior import JointPrior
-from bayescount.models.ingarch.target import State, Target, climb, linearized, new_path
-from bayescount.samplers.metropolis import adaptation_rate
+from bayescount.models.ingarch.target import State, Target, fitted_stand_in, new_path
+from bayescount.samplers.metropolis import adaptation_rate, coded
+from bayescount.samplers.regression import ShrinkagePrior
 
-_RENEWALS = (
-    0,
-    10,
-    30,
-    80,
-)  # the iterations of warm-up that fit the stand-in again; all but the last go to its mode
+# The iterations of warm-up that fit the stand-in, without jumps and with. The early ones also go to its mode.
+_RENEWALS, _EARLY = ((0, 15, 60), (0, 4, 10, 20, 40, 90)), 50
 _ACCEPTANCE, _GAP_ACCEPTANCE, _MAX_SPAN = 0.8, 0.55, 64.0
 _JUMPS = 3  # for the threshold and for each break, in a sweep
 
@@ -26,6 +23,43 @@ _JUMPS = 3  # for the threshold and for each break, in a sweep
 def interpolated(y: np.ndarray) -> np.ndarray:
     seen = np.flatnonzero(~np.isnan(y))
     return np.rint(np.interp(np.arange(len(y)), seen, y[seen]))
+
+
+def _break_proposals(y: np.ndarray, first: int, last: int) -> np.ndarray:
+    """By time. Half of them go where the means on the two sides differ most, in windows of three widths."""
+    sums, times, chances = np.append(0, np.log1p(y).cumsum()), np.arange(first, last + 1), np.zeros(len(y))
+    for width in (1, 6, 30):
+        reach = np.minimum(width, np.minimum(times, len(y) - times))
+        sharpness = ((sums[times + reach] - 2 * sums[times] + sums[times - reach]) ** 2 / reach) ** 4 + 1e-100
+        chances[times] += (sharpness / sharpness.sum() + 1 / len(times)) / 6
+    return chances
+
+
+def target_of(prior: JointPrior) -> Target:
+    layout, places, y = prior.layout, prior.layout.places, prior.layout.terms.data.y
+    loading = np.zeros((layout.size, layout.terms.prior.loading.shape[1]))
+    loading[places["terms"]] = layout.terms.prior.loading
+    walls = np.zeros((len(prior.walls), layout.size))
+    walls[:, places["dynamics"]] = prior.walls
+    others = [[places[name][0], *coded(prior.stated[name])] for name in layout.scalars]
+    proposals, choices = np.zeros((2, len(y))), np.arange(len(prior.choices))
+    proposals[0, choices[1:]] = 1 / max(len(prior.thresholds), 1)
+    if layout.max_breaks:
+        proposals[1] = _break_proposals(interpolated(y), *prior.break_range)
+    with np.errstate(divide="ignore"):
+        return Target(
+            layout.form,
+            ShrinkagePrior(prior.mean.copy(), np.log(prior.sd), loading),
+            np.array(others, dtype=float).reshape(-1, 4),
+            walls,
+            prior.bounds,
+            prior.shared_walls,
+            np.append(np.nan, prior.thresholds),
+            np.log(prior.choices) - prior.log_masses[np.sign(choices)],
+            prior.log_breaks,
+            np.array([(1, len(prior.thresholds)), *[prior.break_range] * layout.max_breaks], dtype=np.int64),
+            np.log(proposals),
+        )
 
 
 def first_state(prior: JointPrior, dynamics: np.ndarray | None = None) -> State:
@@ -102,13 +136,10 @@ class IngarchKernel:
         )
         jumps, step, span = bool((target.ranges[:, 0] <= target.ranges[:, 1]).any()), 0.6, 4.0
         for iteration in count():
-            if iteration == 0 or (tuning() and iteration in _RENEWALS):
-                mode = state.copied()
-                for _ in range(1 + (iteration == 0)):
-                    climb(target, mode)
-                stand_in = linearized(target, mode)
-                if iteration < _RENEWALS[-1] and not start:
-                    state.theta[:], step = mode.theta, 0.6
+            if iteration == 0 or (tuning() and iteration in _RENEWALS[jumps]):
+                stand_in = fitted_stand_in(target, state, first_state(self.prior).theta)
+                if iteration < _EARLY and not start:
+                    state.theta[:], step = stand_in.case.theta, 0.6
             if len(gaps):
                 gap_acceptance = update_counts(rng, target, state, gaps, span)
             for name, input_gaps in inputs.items():
@@ -116,6 +147,8 @@ class IngarchKernel:
             height, acceptance = hamiltonian(rng, target, state, stand_in, step)
             if len(state.shrinkage):
                 height = shrink(rng, target, state, stand_in, height)
+            if layout.feedback_lags:
+                height = leap_feedback(rng, target, state, height)
             if jumps:
                 stand_in = jump(rng, target, state, stand_in, height, _JUMPS)
             if tuning():

@@ -1,4 +1,5 @@
-"""The moves on the parameters and the structure. Each takes the log posterior of the state, and returns the new one.
+"""The moves on the parameters and the structure. They change the state in place, and pass on its `height`, the log
+posterior.
 
 All lean on a normal stand-in that is fixed in warm-up. Its precision is the mass matrix of Hamiltonian moves. When
 the threshold, a break or the shrinkage changes, `theta` goes to the same place in the new stand-in as it had in
@@ -21,11 +22,13 @@ from bayescount.models.ingarch.target import (
     restructured,
     wall_count,
 )
+from bayescount.samplers.draws import choose
 from bayescount.samplers.metropolis import accepts, leap
 from bayescount.samplers.regression import conditional_law
 
 _MAX_LEAPFROGS, _MAX_BOUNCES = 20, 20
 _SHRINKAGE_STEPS = 4
+_DEATHS = 0.3  # their share of the proposals for a threshold or a break that is there
 
 
 @compiled
@@ -100,7 +103,9 @@ def hamiltonian(
         momentum[i] = rng.standard_normal()
     energy = 0.5 * _dot(momentum, momentum) - height - log_constant(target, state)
     step *= 0.2 if rng.random() < 0.05 else 0.8 + 0.4 * rng.random()  # a short step leaves a narrow place
-    leapfrogs = min(1 + int((1.2 + rng.random()) / step), _MAX_LEAPFROGS)
+    # The stand-in does not know that extra zeros trade off against the level, so such paths need longer.
+    duration = 1.2 + rng.random() * (5 if target.form.zero_at else 1)
+    leapfrogs = min(1 + int(duration / step), _MAX_LEAPFROGS)
     for done in range(leapfrogs + 1):
         _add(momentum, step if 0 < done < leapfrogs else step / 2, _whitened(lower, gradient(target, trial)))
         if done < leapfrogs and not _glide(target, trial, lower, momentum, step):
@@ -155,16 +160,32 @@ def shrink(rng: np.random.Generator, target: Target, state: State, stand_in: Sta
     return reached
 
 
+@compiled
+def leap_feedback(rng: np.random.Generator, target: Target, state: State, height: float) -> float:
+    """Where `ar` is near zero the feedback is free, and the posterior has necks that no one stand-in fits."""
+    form, trial = target.form, _moved(state)
+    trial.theta[form.ar_at + len(form.ar_lags) + int(len(form.feedback_lags) * rng.random())] += 0.5 * leap(
+        rng
+    )
+    reached = log_posterior(target, trial)
+    if not accepts(rng, reached - height):
+        return height
+    _adopt(state, trial)
+    return reached
+
+
 @inner
-def _propose_choice(rng: np.random.Generator, now: int, first: int, last: int) -> tuple[int, float]:
-    """A birth, a death, or a step of any size; and the log ratio of the proposals. -1 is out of range."""
-    count = last - first + 1
-    if now == 0:
-        return first + int(count * rng.random()), math.log(count / 2)
-    if rng.random() < 0.5:
-        return 0, math.log(2 / count)
-    step = leap(rng) * count ** rng.random() / 1.5
-    choice = now + int(step + math.copysign(1, step))
+def _propose_choice(rng: np.random.Generator, target: Target, slot: int, now: int) -> tuple[int, float]:
+    """A birth, a death, a fresh choice, or a step of any size; and the log ratio of the proposals. -1 is no choice."""
+    first, last, kind = target.ranges[slot, 0], target.ranges[slot, 1], rng.random()
+    proposals = target.log_proposals[min(slot, 1)]
+    if now == 0 or kind < 0.2:
+        choice = choose(proposals, rng.random())
+        return choice, (proposals[now] if now else math.log(_DEATHS)) - proposals[choice]
+    if kind < 0.2 + _DEATHS:
+        return 0, proposals[now] - math.log(_DEATHS)
+    step = leap(rng) * (last - first + 1) ** (0.7 * rng.random()) / 1.5
+    choice = now + int(step + math.copysign(0.7, step))
     return choice if first <= choice <= last else -1, 0.0
 
 
@@ -176,8 +197,7 @@ def jump(
     form, prior = target.form, target.prior
     for attempt in range(attempts * len(state.structure)):
         slot = attempt % len(state.structure)
-        first, last = target.ranges[slot, 0], target.ranges[slot, 1]
-        if last < first:
+        if target.ranges[slot, 1] < target.ranges[slot, 0]:
             continue
         if state.structure[slot] == 0:  # parameters that are not in use follow their prior
             for i in range(form.breaks_at + slot - 1 if slot else form.contrast_at, form.breaks_at + slot):
@@ -185,7 +205,7 @@ def jump(
                 height += 0.5 * (((state.theta[i] - prior.mean[i]) / sd) ** 2 - drawn**2)
                 state.theta[i] = prior.mean[i] + sd * drawn
         trial = _moved(state)
-        trial.structure[slot], log_ratio = _propose_choice(rng, state.structure[slot], first, last)
+        trial.structure[slot], log_ratio = _propose_choice(rng, target, slot, state.structure[slot])
         if trial.structure[slot] < 0 or target.log_thresholds[trial.structure[0]] == -np.inf:
             continue
         other = restructured(target, stand_in, trial.structure)

@@ -13,10 +13,7 @@ from bayescount.data.series import Data
 from bayescount.decided import Decided
 from bayescount.errors import DataError
 from bayescount.models.ingarch.layout import SCALES, Layout
-from bayescount.models.ingarch.target import Target
 from bayescount.priors import Prior
-from bayescount.samplers.metropolis import coded
-from bayescount.samplers.regression import ShrinkagePrior
 
 FAMILIES = {
     **dict.fromkeys(("level", "ar", "feedback", "regime_shift", "break_sizes", "coef"), ("Normal",)),
@@ -217,25 +214,3 @@ class JointPrior:
         found |= layout.by_regime({**draws, **found})
         with np.errstate(over="ignore"):
             return found | {"intercept": layout.intercept({**draws, **found})}
-
-    def target(self) -> Target:
-        layout, places = self.layout, self.layout.places
-        loading = np.zeros((layout.size, layout.terms.prior.loading.shape[1]))
-        loading[places["terms"]] = layout.terms.prior.loading
-        walls = np.zeros((len(self.walls), layout.size))
-        walls[:, places["dynamics"]] = self.walls
-        others = [[places[name][0], *coded(self.stated[name])] for name in layout.scalars]
-        with np.errstate(divide="ignore"):
-            log_thresholds = np.log(self.choices) - self.log_masses[np.sign(np.arange(len(self.choices)))]
-        return Target(
-            layout.form,
-            ShrinkagePrior(self.mean.copy(), np.log(self.sd), loading),
-            np.array(others, dtype=float).reshape(-1, 4),
-            walls,
-            self.bounds,
-            self.shared_walls,
-            np.append(np.nan, self.thresholds),
-            log_thresholds,
-            self.log_breaks,
-            np.array([(1, len(self.thresholds)), *[self.break_range] * layout.max_breaks], dtype=np.int64),
-        )

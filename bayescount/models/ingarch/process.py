@@ -1,6 +1,7 @@
 """INGARCH bound to a series: what each verb needs of it."""
 
 from collections.abc import Mapping
+from copy import copy
 from functools import cached_property
 from typing import Any
 
@@ -10,13 +11,15 @@ from scipy.special import logsumexp
 from bayescount.data.series import Data
 from bayescount.data.wording import counted, listed, quoted
 from bayescount.decided import Decided
+from bayescount.errors import DataError, whole_number
 from bayescount.inference.point_estimate import PointEstimate
 from bayescount.inference.process import Components, Draws, Paths, Process, count_of, thinned
 from bayescount.inference.structure import Structure
 from bayescount.interrupts import interruptible
 from bayescount.models.ingarch import findings, params, paths
 from bayescount.models.ingarch.counts import LARGEST_MEAN, Counts
-from bayescount.models.ingarch.kernel import IngarchKernel
+from bayescount.models.ingarch.estimator import maximum_likelihood
+from bayescount.models.ingarch.kernel import IngarchKernel, target_of
 from bayescount.models.ingarch.layout import Layout
 from bayescount.models.ingarch.prior import JointPrior
 from bayescount.models.ingarch.recursion import IngarchRecursion
@@ -29,6 +32,9 @@ _SERIES = -1  # in place of a column of the path
 class IngarchProcess(Process):
     default_tune = 200
     terms: Terms
+    given: tuple[int, int] | None = (
+        None  # the numbers of regimes and breaks that a classical estimate must have
+    )
 
     def __init__(self, model: Any, data: Data, decided: Decided) -> None:
         super().__init__(data, decided)
@@ -63,10 +69,22 @@ class IngarchProcess(Process):
         z, candidates = self.data.z, np.empty((0, CANDIDATES))
         if z is not None and np.isnan(z).any():
             candidates = draw_missing(z, CANDIDATES, np.random.default_rng(0), discrete=False).T
-        return build(IngarchKernel(self.prior, self.prior.target(), candidates), self.dims, self.coords)
+        return build(IngarchKernel(self.prior, target_of(self.prior), candidates), self.dims, self.coords)
 
     def estimate(self, method: str, /, **options: Any) -> PointEstimate:
-        raise NotImplementedError
+        regimes, breaks = self.model.regimes, options.pop("breaks", None)
+        if options:
+            raise DataError(
+                f"INGARCH's CML takes only breaks=, the number to place; got {next(iter(options))!r}."
+            )
+        if breaks is not None:
+            breaks = whole_number("breaks", breaks, 0, self.layout.max_breaks)
+        return maximum_likelihood(self.prior, *self.given or (regimes, breaks), self.labelled)
+
+    def conditioned(self, draws: Draws) -> Process:
+        process = copy(self)
+        process.given = findings.likeliest(draws)[:2]
+        return process
 
     def as_draws(self, values: Mapping[str, Any], count: int) -> Draws:
         draw = params.read(self.layout, values, self.dims, self.model.regimes)

@@ -1,6 +1,7 @@
 """The posterior that the kernel samples: its density, its gradient, and a normal stand-in for it."""
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -26,6 +27,7 @@ class Target(NamedTuple):
     log_thresholds: np.ndarray  # the prior of each
     log_breaks: np.ndarray  # by the number of breaks, the prior of any one set of their times
     ranges: np.ndarray  # for the threshold and for each break, its first and last choice
+    log_proposals: np.ndarray  # of each of those choices: a row for the threshold, and one for the breaks
 
 
 class State(NamedTuple):
@@ -199,17 +201,26 @@ def new_path(form: Form, length: int) -> np.ndarray:
     return np.zeros((length + form.depth, DENSITY + 1))
 
 
-def climb(target: Target, state: State, *, precise: bool = False) -> bool:
-    """Move `state.theta` to the nearest mode, in coordinates that the stand-in makes round. Says if it got there."""
-    start, stand_in, count = state.theta.copy(), linearized(target, state), wall_count(target, state)
-    axes = np.linalg.inv(conditional_law(target.prior, stand_in.gram, stand_in.score, state.shrinkage)[1]).T
+def round_axes(target: Target, state: State) -> np.ndarray:
+    """Columns along which the posterior near `state` is about standard normal."""
+    stand_in = linearized(target, state)
+    return np.linalg.inv(conditional_law(target.prior, stand_in.gram, stand_in.score, state.shrinkage)[1]).T
+
+
+def climb(target: Target, state: State, density: Callable[[np.ndarray], float] | None = None) -> bool:
+    """Move `state.theta` near a mode of the posterior, or exactly to one of `density`. Says if it got there."""
+    start, axes, count = state.theta.copy(), round_axes(target, state), wall_count(target, state)
+    axes /= np.maximum(1, abs(axes).max(axis=0))  # no first step goes far where the data say nothing
+    walls, room = target.walls[:count] @ axes, (target.bounds - target.walls @ start)[:count]
     best, least = start, np.inf
 
     def loss(point: np.ndarray) -> float:
         nonlocal best, least
         state.theta[:] = start + axes @ point
-        value = -log_posterior(target, state) - log_constant(target, state)
-        if value < least:
+        value = -(
+            density(state.theta) if density else log_posterior(target, state) + log_constant(target, state)
+        )
+        if value < least and (walls @ point < room).all():
             best, least = state.theta.copy(), value
         return value if value < 1e100 else 1e100
 
@@ -217,17 +228,38 @@ def climb(target: Target, state: State, *, precise: bool = False) -> bool:
         state.theta[:] = start + axes @ point
         return -np.nan_to_num(gradient(target, state) @ axes, posinf=0, neginf=0)
 
-    walls, room = target.walls[:count] @ axes, (target.bounds - target.walls @ start)[:count] - 1e-7
-    inside = {"type": "ineq", "fun": lambda point: room - walls @ point, "jac": lambda _: -walls}
-    options = {"ftol": 1e-9 if precise else 0.02, "maxiter": 200 if precise else 30}
+    inside = {"type": "ineq", "fun": lambda point: room - 1e-6 - walls @ point, "jac": lambda _: -walls}
     with np.errstate(all="ignore"):
         found = minimize(
             loss,
             np.zeros(len(start)),
-            jac=None if precise else slopes,
+            jac="3-point" if density else slopes,
             method="SLSQP",
             constraints=[inside] if count else [],
-            options=options | {"eps": 1e-6},
+            options={"ftol": 1e-8, "maxiter": 200} if density else {"ftol": 0.01, "maxiter": 40},
         )
     state.theta[:] = best
     return bool(found.success)
+
+
+def fitted_stand_in(target: Target, state: State, neutral: np.ndarray) -> StandIn:
+    """At the mode nearest to `state`, or else to the `neutral` theta, whichever has more mass by Laplace's rule."""
+
+    def mass(mode: State) -> float:
+        climb(target, mode)
+        return (
+            log_posterior(target, mode)
+            + log_constant(target, mode)
+            + np.linalg.slogdet(round_axes(target, mode))[1]
+        )
+
+    mode = max(state.copied(), state.copied()._replace(theta=neutral), key=mass)
+    climb(target, mode)
+    # A mode on a wall still has a slope, and the posterior falls away from the wall at that rate.
+    slopes, form = np.zeros(len(neutral)), target.form
+    lags = slice(form.ar_at, form.ar_at + len(form.ar_lags) + len(form.feedback_lags))
+    slopes[lags] = gradient(target, mode)[lags]
+    stand_in = linearized(target, mode)
+    stand_in.gram[:] += np.outer(slopes, slopes)
+    stand_in.score[:] += slopes * (slopes @ mode.theta - 1)
+    return stand_in
