@@ -2,52 +2,28 @@
 
 import ctypes
 import dataclasses
+import json
 import random
 import signal
 import sys
+from functools import partial
 
 import numpy as np
 import pandas as pd
 import pymc as pm
 import pytest
+from every_model import MODELS, SHORT, series_of
 
 import bayescount as bc
 from bayescount import compat
 
-TAR = {
-    "thresholds": [1.0],
-    "intercept": [1.2, 0.3],
-    "ar": [[0.3], [0.5]],
-    "sigma": [0.5, 0.7],
-    "df": 6.0,
-    "shape": 4.0,
-}
-MODELS = {
-    "t TAR": (bc.TAR(max_order=1), TAR),
-    "Gamma TAR": (bc.TAR("gamma", max_order=1), TAR),
-    "INAR": (bc.INAR(), {"alpha": [0.5], "lam": [2.0]}),
-    "ThresholdINAR": (
-        bc.ThresholdINAR(period=2),
-        {"alpha": [[0.2, 0.6], [0.7, 0.3]], "lam": [2, 3], "thresholds": [4, 4]},
-    ),
-    "SkellamINAR": (bc.SkellamINAR(), {"alpha": 0.7, "mu1": 2.0, "mu2": 1.0}),
-    "GeometricINAR": (bc.GeometricINAR(), {"alpha": 0.4, "mu": 3.0}),
-    "BreakINAR": (bc.BreakINAR(), {"alpha": 0.4, "beta": 0.6, "mu1": 2.0, "mu2": 6.0, "tau": 40}),
-    "LatentSETAR": (
-        bc.LatentSETAR(),
-        {"intercept": 2.0, "slope": [0.6, -0.3], "thresholds": [2.0], "sigma": 0.5},
-    ),
-}
-SHORT = {"draws": 30, "tune": 30, "chains": 2, "progressbar": False}
+AS_JSON = {"sort_keys": True, "default": lambda value: value.tolist()}
 pytestmark = pytest.mark.filterwarnings("ignore::bayescount.BayescountWarning")
 
 
 @pytest.fixture(scope="module", params=MODELS)
 def case(request):
-    model, params = MODELS[request.param]
-    values = model.simulate(90, params, random_seed=0).to_numpy(dtype=float)
-    y = pd.Series(values, index=pd.date_range("2001-01-01", periods=90, freq="MS"), name="cases")
-    y.iloc[[0, 30, 31, 89]] = np.nan
+    model, y = MODELS[request.param][0], series_of(request.param, gaps=[0, 30, 31, 89])
     return model, y, model.fit(y, **SHORT, cores=1, random_seed=0)
 
 
@@ -128,3 +104,20 @@ def test_intervals_ignore_arviz_settings(case):
     with az.rc_context({"stats.ci_prob": 0.5}):
         pd.testing.assert_frame_equal(fit.summary(), before)
     assert before.attrs["interval"] == "central 90% interval" and "90%" in repr(fit)
+
+
+@pytest.mark.parametrize("name", MODELS)
+def test_an_unknown_key_of_params_is_refused(name):
+    model, params = MODELS[name]
+    for verb in (partial(model.simulate, 20), partial(model.loglik, series_of(name))):
+        with pytest.raises(bc.DataError, match="'sigam'"):
+            verb(params | {"sigam": 1.0})
+
+
+def test_what_was_decided_is_saved_and_outranks_new_defaults(case, tmp_path):
+    fit = case[2]
+    fit.save(tmp_path / "fit.nc")
+    before, after = (one._posterior.process.decided for one in (fit, bc.load(tmp_path / "fit.nc")))
+    assert before and json.dumps(before, **AS_JSON) == json.dumps(after, **AS_JSON)
+    longer = fit.update([fit.series.dropna().iloc[-1]] * 3)._posterior.process.decided
+    assert json.dumps({name: longer[name] for name in before}, **AS_JSON) == json.dumps(before, **AS_JSON)
