@@ -4,6 +4,7 @@ import json
 import pickle
 import subprocess
 import sys
+from contextlib import suppress
 from pathlib import Path
 
 import h5py
@@ -39,13 +40,14 @@ RARER_INDEXES = {
     "no freq": pd.DatetimeIndex(list(pd.date_range("2020-01-04", periods=N, freq="7D"))),
     "nanoseconds": pd.date_range("2020", periods=N, freq="h", unit="ns", tz="UTC"),
     "offset": pd.date_range("2020-01-01T00:00+05:30", periods=N),
-    "dateutil": pd.date_range("2020-03-01", periods=N, tz="dateutil/Europe/Oslo"),
     "mid-month": pd.date_range("2020-01-15", periods=N, freq=pd.DateOffset(months=1)),
     **{
         freq: pd.date_range("2020", periods=N, freq=freq)
         for freq in ("W-SAT", "B", "bh", "QE-NOV", "WOM-2TUE", "SME")
     },
 }
+with suppress(AttributeError):  # pandas 2 cannot make one from some systems' zone files
+    RARER_INDEXES["dateutil"] = pd.date_range("2020-03-01", periods=N, tz="dateutil/Europe/Oslo")
 
 
 @pytest.fixture(scope="module")
