@@ -63,13 +63,18 @@ class IngarchProcess(Process):
     def prior(self) -> JointPrior:
         return JointPrior(self.layout, self.model.priors, self.model.regimes, self.decided)
 
+    def z_candidates(self) -> np.ndarray:
+        """For each gap in the threshold series, equally likely values from that series' own law."""
+        if self.data.z is None or not np.isnan(self.data.z).any():
+            return np.empty((0, CANDIDATES))
+        return draw_missing(self.data.z, CANDIDATES, np.random.default_rng(0), discrete=False).T
+
     def graph(self) -> Any:
         from bayescount.models.ingarch.graph import build
 
-        z, candidates = self.data.z, np.empty((0, CANDIDATES))
-        if z is not None and np.isnan(z).any():
-            candidates = draw_missing(z, CANDIDATES, np.random.default_rng(0), discrete=False).T
-        return build(IngarchKernel(self.prior, target_of(self.prior), candidates), self.dims, self.coords)
+        return build(
+            IngarchKernel(self.prior, target_of(self.prior), self.z_candidates()), self.dims, self.coords
+        )
 
     def estimate(self, method: str, /, **options: Any) -> PointEstimate:
         regimes, breaks = self.model.regimes, options.pop("breaks", None)
