@@ -99,7 +99,7 @@ def test_setting_the_reported_parameters_in_pymc_sets_the_law():
     model = bc.INGARCH("poisson", regimes=2)
     params = {"intercept": [0.5, 1.2], "ar": [[0.4], [0.1]], "feedback": [[0.3], [0.2]], "thresholds": [4.0]}
     params = {name: np.array(value) for name, value in (params | {"coef": [0.3]}).items()}
-    graph = model.to_pymc(Y, exog=X + 5)
+    graph = model._bind(as_data(Y, None, X + 5)).graph()
     changes = {name: value for name, value in params.items() if name != "coef"}
     graph = pm.do(graph, changes | {"term_coefficients": params["coef"] * X.std()})
     point = {"level": 0.0, "threshold_choice": 1, "dynamics": np.zeros(5)}

@@ -79,7 +79,7 @@ def test_break_probabilities():
             level + sum(size * (at <= t) for size, at in zip(sizes, own, strict=False)) for t in range(11)
         ]
         found = log_likelihood(y, levels, ar)[0]
-        evidence.append(logsumexp(found) + np.log([0.5, 0.25 / 6, 0.25 / 36][len(own)]))
+        evidence.append(logsumexp(found) + np.log([1 / 2, 1 / 3 / 6, 1 / 6 / 36][len(own)]))
         last.append(softmax(found) @ levels[-1])
     model = bc.INGARCH(
         "poisson", q=0, regimes=1, max_breaks=2, priors={"level": normal(1, 0.5), "ar": normal(0, 0.2)}

@@ -64,11 +64,14 @@ def _profiled(target: Target, state: State, slot: int) -> State:
 
 
 def _searched(layout: Layout, target: Target, regimes: int | None, breaks: int | None, state: State) -> State:
-    """Add the breaks one by one, and then the threshold; and place each again, given the others."""
+    """Add the breaks one by one, and then the threshold; and place each again, given the others.
+
+    A break is charged as three parameters, as in Zhang and Siegmund's (2007) modified BIC.
+    """
     for _ in range(2):
         climb(target, state)
     charge = np.log(len(state.y)) / 2
-    charges = {slot: 2 * charge if breaks is None else -np.inf for slot in range(1, 1 + layout.max_breaks)}
+    charges = {slot: 3 * charge if breaks is None else -np.inf for slot in range(1, 1 + layout.max_breaks)}
     charges = dict(list(charges.items())[:breaks])
     if layout.regimes == 2 and regimes != 1:
         charges[0] = -np.inf if regimes else (layout.lags + 2) * charge

@@ -17,7 +17,7 @@ from bayescount.samplers.regression import ShrinkagePrior
 # The iterations of warm-up that fit the stand-in, without jumps and with. The early ones also go to its mode.
 _RENEWALS, _EARLY = ((0, 15, 60), (0, 4, 10, 20, 40, 90)), 50
 _ACCEPTANCE, _GAP_ACCEPTANCE, _MAX_SPAN = 0.8, 0.55, 64.0
-_JUMPS = 3  # for the threshold and for each break, in a sweep
+_JUMPS = 4  # for the threshold and for each break, in a sweep
 
 
 def interpolated(y: np.ndarray) -> np.ndarray:

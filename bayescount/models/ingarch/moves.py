@@ -102,7 +102,9 @@ def hamiltonian(
     for i in range(len(momentum)):
         momentum[i] = rng.standard_normal()
     energy = 0.5 * _dot(momentum, momentum) - height - log_constant(target, state)
-    step *= 0.2 if rng.random() < 0.05 else 0.8 + 0.4 * rng.random()  # a short step leaves a narrow place
+    # Short steps get out of narrow places, of which two regimes make many.
+    short = rng.random() < (0.35 if state.structure[0] else 0.07)
+    step *= (0.8 + 0.4 * rng.random()) * (0.25 if short else 1)
     # The stand-in does not know that extra zeros trade off against the level, so such paths need longer.
     duration = 1.2 + rng.random() * (5 if target.form.zero_at else 1)
     leapfrogs = min(1 + int(duration / step), _MAX_LEAPFROGS)

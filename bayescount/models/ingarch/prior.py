@@ -31,6 +31,8 @@ def defaults(layout: Layout, data: Data) -> dict[str, Prior]:
     first = logs[: int(max((10, *layout.terms.periods)))] if layout.terms.drifts else logs
     level = np.log(np.expm1(first.mean()) + 0.5 / len(first))
 
+    halving = 0.5 ** np.arange(1, layout.max_breaks + 1)
+
     def shrunk(lags: tuple[int, ...]) -> Prior:
         ranks = np.arange(1, max(len(lags), 1) + 1)
         return Prior(
@@ -47,7 +49,7 @@ def defaults(layout: Layout, data: Data) -> dict[str, Prior]:
         "regime_shift": Prior("Normal", mu=0, sigma=0.25),
         "regimes": Prior("Categorical", p=[1, 1]),
         "break_sizes": Prior("Normal", mu=0, sigma=1),
-        "breaks": Prior("Categorical", p=[max(layout.max_breaks, 1)] + [1] * layout.max_breaks),
+        "breaks": Prior("Categorical", p=[max(halving.sum(), 0.5), *halving]),
     }
 
 

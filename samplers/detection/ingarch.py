@@ -1,0 +1,48 @@
+"""INGARCH at its default priors: the probability of a threshold or a break, with and without a real one."""
+
+from functools import partial
+
+import numpy as np
+
+import bayescount as bc
+
+N = 200
+PLAIN = {"intercept": 0.4, "ar": 0.4, "feedback": 0.3, "dispersion": 3}
+
+
+def simulated(params, **form):
+    return lambda rng: bc.INGARCH(**form).simulate(N, params, random_seed=rng)
+
+
+def probability(rng, series, **form):
+    """Of a break if the model looks for one, or of a threshold; whichever is larger."""
+    model = bc.INGARCH(**form)
+    fit = model.fit(series(rng), draws=300, tune=100, chains=1, cores=1, random_seed=rng, progressbar=False)
+    found = fit._posterior.structure()
+    return max(found.regimes.get(2, 0.0), found.more.get("break_probability", 0.0))
+
+
+def case(series, **form):
+    return partial(probability, series=series, **form)
+
+
+CASES = {
+    "INGARCH, no threshold or break, overdispersed, n = 200": case(simulated(PLAIN), max_breaks=2),
+    "INGARCH, no threshold or break, negative-binomial INAR, n = 200": case(
+        lambda rng: bc.INAR("negbinomial").simulate(
+            N, {"alpha": 0.5, "lam": 3, "dispersion": 2}, random_seed=rng
+        ),
+        max_breaks=2,
+    ),
+    "INGARCH, no threshold, a season, n = 200": case(
+        simulated(PLAIN | {"seasonal": [0.6, 0.3]}, season=12), season=12
+    ),
+    "INGARCH, break, Poisson mean 5 then 10, n = 200": case(
+        lambda rng: rng.poisson(np.repeat([5, 10], N // 2)), regimes=1, max_breaks=2
+    ),
+    "INGARCH, threshold, ar 0.7 then 0.1, n = 200": case(
+        simulated(
+            {"intercept": [0.6, 1.2], "ar": [0.7, 0.1], "feedback": 0.1, "thresholds": 7, "dispersion": 10}
+        )
+    ),
+}
