@@ -51,7 +51,7 @@ class IngarchProcess(Process):
         dims |= {"thresholds": ("threshold",), **dict.fromkeys(model._scalars, ())}
         dims |= {"break_times": ("break",), "break_sizes": ("break",), **self.terms.dims}
         self.dims = {name: own for name, own in dims.items() if set(own) <= set(self.coords)}
-        self.default_draws = 600 if regimes == 1 and not breaks and len(self.scored) == len(data.y) else 1000
+        self.default_draws = 1500 if regimes == 2 or breaks else 1000
         if model.family == "poisson":
             self.wider_law = "Refit with family='negbinomial', and compare."
         elif not model.zero_inflated and np.mean(data.y == 0) > 0.05:
