@@ -3,6 +3,7 @@
 from math import comb, factorial
 
 import numpy as np
+from monte_carlo import assert_mean
 from scipy import optimize, stats
 
 import bayescount as bc
@@ -23,8 +24,16 @@ EXAMPLES = {
 }
 
 
-def quick_fit(model, y, draws=1000, chains=2, seed=1):
-    return model.fit(y, draws=draws, tune=200, chains=chains, cores=1, random_seed=seed, progressbar=False)
+def own_params(model, params):
+    """Without the second parameters of other innovation laws."""
+    extra = {"poisson-geometric": "rho", "negbinomial": "dispersion"}.get(model.innovation)
+    return {name: value for name, value in params.items() if name not in EXTRAS or name == extra}
+
+
+def quick_fit(model, y, draws=1000, chains=2, seed=1, **inputs):
+    return model.fit(
+        y, **inputs, draws=draws, tune=200, chains=chains, cores=1, random_seed=seed, progressbar=False
+    )
 
 
 def by_chain(fit, name):
@@ -103,3 +112,23 @@ def matrix(model, p, t, top=45):
     if isinstance(model, bc.SkellamINAR):
         return step(model, p, values[:, None], values, t)
     return np.array([[step(model, p, x, y, t) for y in values.tolist()] for x in values.tolist()])
+
+
+def grid(dimensions, power=14):
+    return stats.qmc.Sobol(dimensions, seed=0).random_base2(power).T
+
+
+def check(weights, **quantities):
+    """Each quantity is its draws, and its value at each point of the grid."""
+    weights = weights / weights.sum()
+    for label, (draws, values) in quantities.items():
+        exact = np.sum(weights * values)
+        error = np.sqrt(
+            np.sum(weights**2 * (values - exact) ** 2)
+        )  # as if the grid were random: it is better
+        assert_mean(draws, exact, exact_error=error / 2, label=label)
+
+
+def both_moments(fit, **values):
+    named = {name: (by_chain(fit, name).squeeze(), value) for name, value in values.items()}
+    return named | {f"{name}²": (draws**2, value**2) for name, (draws, value) in named.items()}

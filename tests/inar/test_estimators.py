@@ -1,7 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from inar.reference import EXAMPLES, INNOVATIONS, quick_fit, step
+from inar.reference import EXAMPLES, INNOVATIONS, own_params, quick_fit, step
 from scipy import optimize
 
 import bayescount as bc
@@ -124,7 +124,11 @@ def test_standard_errors_match_the_spread_of_estimates(name, method):
 def test_cml_with_gaps_is_the_maximum(name):
     model = bc.INAR(name, 2)
     y = (
-        model.simulate(300, {"alpha": [0.3, 0.6], "lam": [2, 3], "rho": 0.5, "dispersion": 2}, random_seed=2)
+        model.simulate(
+            300,
+            own_params(model, {"alpha": [0.3, 0.6], "lam": [2, 3], "rho": 0.5, "dispersion": 2}),
+            random_seed=2,
+        )
         * 1.0
     )
     y.iloc[[20, 21, 90, 131]] = np.nan
@@ -170,7 +174,7 @@ def test_an_unknown_option_is_refused():
 @pytest.mark.parametrize("innovation", ["poisson", "negbinomial"])
 def test_cml_maximises_over_the_threshold_too(innovation):
     truth = {"alpha": [[0.3, 0.5]], "lam": 5.0, "thresholds": [8], "dispersion": 3.0}
-    y = bc.ThresholdINAR(innovation).simulate(100, truth, random_seed=2)
+    y = bc.ThresholdINAR(innovation).simulate(100, own_params(bc.INAR(innovation), truth), random_seed=2)
     cuts = [cut for cut in np.unique(y[:-1]) if 10 <= (y[:-1] <= cut).sum() <= 89]
     heights = [bc.ThresholdINAR(innovation, thresholds=cut).estimate(y, "cml").loglik for cut in cuts]
     assert bc.ThresholdINAR(innovation).estimate(y, "cml").loglik == pytest.approx(max(heights), abs=1e-4)

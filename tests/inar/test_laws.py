@@ -2,13 +2,13 @@ import numpy as np
 import pytest
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
-from inar.reference import BREAK, EXAMPLES, EXTRAS, INNOVATIONS, matrix, states, step
+from inar.reference import BREAK, EXAMPLES, EXTRAS, INNOVATIONS, matrix, own_params, states, step
 from scipy import special, stats
 
 import bayescount as bc
 from bayescount.models.inar.laws.generating import log_coefficient
 from bayescount.models.inar.laws.propagation import NEGLIGIBLE, advance
-from bayescount.models.inar.laws.rule import simulate
+from bayescount.models.inar.laws.schedule import simulate
 
 shares, means = st.floats(0.02, 0.98), st.floats(0.1, 6)
 
@@ -26,7 +26,9 @@ def any_model(draw):
     if kind == "break":
         beta = share * min(mu2 / (1 + mu2), mu2 / (1 + mu1))
         return bc.BreakINAR(), {"alpha": alpha, "beta": beta, "mu1": mu1, "mu2": mu2, "tau": 1}
-    return bc.INAR(kind), {"alpha": alpha, "lam": 1 + mu1, "rho": share, "dispersion": mu2}
+    return bc.INAR(kind), own_params(
+        bc.INAR(kind), {"alpha": alpha, "lam": 1 + mu1, "rho": share, "dispersion": mu2}
+    )
 
 
 @given(any_model(), st.integers(0, 30), st.integers(1, 40))
@@ -38,13 +40,12 @@ def test_a_step_has_the_papers_probability(case, x, y):
 @given(any_model(), st.integers(0, 60))
 def test_a_step_sums_to_one_and_matches_simulation(case, x):
     model, params = case
-    rules, seasons = model._rules_at(params), np.zeros(2, np.int64)
-    lowest, masses = advance(rules.one(0, seasons), 0, 1, x, np.ones(1), NEGLIGIBLE)
+    lowest, masses = advance(model._schedule_at(params, 2), 0, 1, x, np.ones(1), NEGLIGIBLE)
     assert masses.sum() == pytest.approx(1, abs=1e-11)
     likeliest = lowest + masses.argmax()
     assert np.log(masses.max()) == pytest.approx(model.loglik([x, likeliest], params), abs=1e-9)
-    many = type(rules)(*(np.repeat(field, 4000, axis=0) for field in rules))
-    draws = simulate(np.random.default_rng(x), many, seasons, 0, x)[:, 0]
+    many = {name: np.repeat(value, 4000, axis=0) for name, value in model._one_draw(params).items()}
+    draws = simulate(np.random.default_rng(x), model._schedules(many, np.zeros(2, np.int64)), 0, x)[:, 0]
     found = np.bincount(draws - lowest, minlength=len(masses)).cumsum() / len(draws)
     assert np.abs(found - masses.cumsum()).max() < stats.kstwo.isf(1e-4, len(draws))
 
@@ -53,7 +54,7 @@ def test_a_step_sums_to_one_and_matches_simulation(case, x):
 def test_lam_is_the_mean_of_every_innovation(name):
     model, params = bc.INAR(name), {"alpha": 0.0, "lam": 1.7} | EXTRAS
     lowest, masses = advance(
-        model._rules_at(params).one(0, np.zeros(2, int)), 0, 1, 5, np.ones(1), NEGLIGIBLE
+        model._schedule_at(own_params(model, params), 2), 0, 1, 5, np.ones(1), NEGLIGIBLE
     )
     assert masses @ (lowest + np.arange(len(masses))) == pytest.approx(1.7, abs=1e-9)
 
@@ -90,10 +91,10 @@ def test_the_generating_function_gives_the_carried_law(case, x, steps, scale, le
     model, params = case
     assume(not isinstance(model, bc.SkellamINAR))
     params = {name: value * scale if name[:2] in ("mu", "la") else value for name, value in params.items()}
-    rule = model._rules_at(params | {"tau": 3}).one(0, np.zeros(7, np.int64))
-    lowest, masses = advance(rule, 0, steps, x, np.ones(1), NEGLIGIBLE)
+    schedule = model._schedule_at(params | ({"tau": 3} if "tau" in params else {}), 7)
+    lowest, masses = advance(schedule, 0, steps, x, np.ones(1), NEGLIGIBLE)
     at = int(np.searchsorted(masses.cumsum(), level))
-    assert log_coefficient(rule, 0, steps, x, lowest + at) == pytest.approx(np.log(masses[at]), abs=1e-9)
+    assert log_coefficient(schedule, 0, steps, x, lowest + at) == pytest.approx(np.log(masses[at]), abs=1e-9)
 
 
 @pytest.mark.parametrize("last", [0, 35, 70])  # the first is too unlikely for the generating function
@@ -113,9 +114,9 @@ def test_an_outlier_after_a_gap_keeps_its_exact_probability():
 def test_the_break_model_keeps_its_geometric_marginals():
     model, values = bc.BreakINAR(), np.arange(46)
     law = stats.geom.pmf(values + 1, 1 / (1 + BREAK["mu1"]))
-    rule = model._rules_at(BREAK).one(0, np.zeros(10, int))
+    schedule = model._schedule_at(BREAK, 10)
     for t in range(1, 10):
-        law = advance(rule, t - 1, t, 0, law, NEGLIGIBLE)[1]
+        law = advance(schedule, t - 1, t, 0, law, NEGLIGIBLE)[1]
         mean = BREAK["mu1" if t < BREAK["tau"] else "mu2"]
         np.testing.assert_allclose(law[:46], stats.geom.pmf(values + 1, 1 / (1 + mean)), atol=1e-12)
 

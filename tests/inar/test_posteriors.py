@@ -3,8 +3,17 @@
 import numpy as np
 import pytest
 from inar import reference
-from inar.reference import binomial_step, by_chain, ginar_step, innovation, nginar_step, quick_fit
-from monte_carlo import assert_mean
+from inar.reference import (
+    binomial_step,
+    both_moments,
+    by_chain,
+    check,
+    ginar_step,
+    grid,
+    innovation,
+    nginar_step,
+    quick_fit,
+)
 from scipy import special, stats
 
 import bayescount as bc
@@ -15,26 +24,6 @@ BETA, GAMMA = bc.Prior("Beta", alpha=2, beta=3), bc.Prior("Gamma", alpha=3, beta
 as_beta, as_gamma = stats.beta(2, 3).ppf, stats.gamma(3, scale=1 / 1.5).ppf
 Y = [2, 1, 3, 6, 5, 7, 6, 2, 1, 1, 2, 4, 5, 5, 3, 1, 2]
 STEPS = list(zip(Y[:-1], Y[1:], strict=True))
-
-
-def grid(dimensions, power=14):
-    return stats.qmc.Sobol(dimensions, seed=0).random_base2(power).T
-
-
-def check(weights, **quantities):
-    """Each quantity is its draws, and its value at each point of the grid."""
-    weights = weights / weights.sum()
-    for label, (draws, values) in quantities.items():
-        exact = np.sum(weights * values)
-        error = np.sqrt(
-            np.sum(weights**2 * (values - exact) ** 2)
-        )  # as if the grid were random: it is better
-        assert_mean(draws, exact, exact_error=error / 2, label=label)
-
-
-def both_moments(fit, **values):
-    named = {name: (by_chain(fit, name).squeeze(), value) for name, value in values.items()}
-    return named | {f"{name}²": (draws**2, value**2) for name, (draws, value) in named.items()}
 
 
 @pytest.mark.parametrize("name", ["poisson", "zt-geometric", "poisson-geometric", "negbinomial"])

@@ -76,7 +76,7 @@ def test_gaps_at_either_end_and_in_a_row(name):
 def test_one_step_laws_match_the_reference(name):
     model, y = example(name, 40)
     found = model.estimate(y)
-    summary = found._process.one_step(found._process.as_draws(found.params, 2), None)
+    summary = found._process.one_step(found._process.as_draws(found.params, 2), None, 0.9)
     for t in (5, found.params.get("tau", 6), 39):
         values = states(model, 70)
         law = np.array([step(model, found.params, int(y[t - 1]), v, t) for v in values.tolist()])
@@ -85,8 +85,9 @@ def test_one_step_laws_match_the_reference(name):
             law @ values**2 - (law @ values) ** 2,
             law @ (values <= y[t]),
             law @ (values < y[t]),
+            values[np.searchsorted(law.cumsum(), 0.9)],
         ]
-        ours = [summary.mean, summary.variance, summary.cdf, summary.cdf_below]
+        ours = [summary.mean, summary.variance, summary.cdf, summary.cdf_below, summary.upper]
         np.testing.assert_allclose([column[t - 1] for column in ours], exact, rtol=1e-3, atol=1e-8)
 
 
@@ -188,6 +189,15 @@ def test_the_longest_period_and_a_long_series():
         (lambda: bc.BreakINAR().fit([1, 2, 3, 0]), "at least 9"),
         (lambda: bc.INAR(period=2).estimate([1, 2, 3, 4]), "at least 3 pairs.*season 0"),
         (lambda: bc.BreakINAR(tau=9).fit([1, 2, 3]), "from 1 to 2"),
+        (lambda: bc.INAR().loglik([1, 2], {"alpha": 0.2, "lam": 1, "rho": 0.5}), "key of params.*'rho'"),
+        (lambda: bc.GeometricINAR().simulate(5, {"alpha": 0.2, "mu": 1, "tau": 2}), "key of params.*'tau'"),
+        (lambda: bc.SkellamINAR(priors={"mu1": bc.Prior("Gamma", alpha=[1, 2], beta=1)}), "single numbers"),
+        (lambda: bc.ThresholdINAR(trend="drift"), "INGARCH"),
+        (lambda: bc.INAR(period=12, season=6), "its own lam"),
+        (lambda: bc.BreakINAR(season=12), "INAR or INGARCH"),
+        (lambda: bc.SkellamINAR(trend="linear"), "use TAR"),
+        (lambda: bc.GeometricINAR().fit([1, 2, 3], exposure=[1, 2, 1]), "no exposure.*INGARCH"),
+        (lambda: bc.INAR(season=12).estimate([1, 2, 0, 4, 3] * 2), "harmonics=2"),
         (lambda: bc.INAR(period=367), "from 1 to 366"),
         (lambda: bc.INAR("binomial"), "innovation must be one of"),
         (lambda: bc.ThresholdINAR(period=3, thresholds=[1, 2]), "each of the 3"),

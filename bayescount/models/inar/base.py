@@ -1,23 +1,26 @@
-"""What a thinning model supplies, and the verbs that follow from its transition law alone."""
+"""What a thinning model supplies, and the verbs that follow from its transitions alone."""
 
 from abc import abstractmethod
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from bayescount.data.future import with_future
 from bayescount.data.series import Data, as_data
 from bayescount.data.support import Support
+from bayescount.decided import Decided
 from bayescount.errors import DataError, one_of, whole_number
 from bayescount.inference.process import Draws
 from bayescount.limits import MAX_HORIZON
-from bayescount.models.base import Model
-from bayescount.models.inar.laws.propagation import NEGLIGIBLE, advance
-from bayescount.models.inar.laws.rule import Rule, Rules, simulate
-from bayescount.models.inar.laws.spans import conditional_moments
-from bayescount.models.inar.laws.transition import Law, moment_coefficients
+from bayescount.models.base import Model, check_keys
+from bayescount.models.inar import arrivals
+from bayescount.models.inar.laws.propagation import NEGLIGIBLE, advance, conditional_moments
+from bayescount.models.inar.laws.schedule import Schedule, Schedules, simulate
+from bayescount.models.inar.laws.transition import Transition, moment_coefficients
+from bayescount.terms.design import Terms
 
 Params = dict[str, Any]
 Limits = dict[str, tuple[Any, Any]]
@@ -36,8 +39,11 @@ class ThinningModel(Model):
     def _period(self) -> int:
         return 1
 
+    def _terms(self, data: Data, decided: Decided) -> Terms | None:
+        return None
+
     @abstractmethod
-    def _read(self, params: Mapping[str, Any]) -> Params:
+    def _read(self, params: Mapping[str, Any], terms: Terms | None = None) -> Params:
         """The user's parameters as arrays of the right shapes."""
 
     @abstractmethod
@@ -45,8 +51,11 @@ class ThinningModel(Model):
         """The closed range of each parameter. One that depends on others comes after them."""
 
     @abstractmethod
-    def _rules(self, draws: Draws, length: int | None) -> Rules:
-        """The transition laws of each draw, for a series of `length` values."""
+    def _schedules(self, draws: Draws, seasons: np.ndarray, length: int | None = None) -> Schedules:
+        """Over times with these seasons, for a series that had `length` values when it was fitted.
+
+        Under terms, `draws["arrivals"]` holds lam_t - floor for the last of those times, or for all.
+        """
 
     def _violations(self, params: Params) -> tuple[str, ...]:
         clauses = []
@@ -67,70 +76,122 @@ class ThinningModel(Model):
             params[name] = np.clip(np.nan_to_num(params[name], posinf=1e9), *self._limits(params)[name])
         return params
 
-    def _rules_at(self, params: Mapping[str, Any], length: int | None = None) -> Rules:
-        values = self._read(params)
+    def _one_draw(self, params: Mapping[str, Any], terms: Terms | None = None) -> dict[str, np.ndarray]:
+        """The user's parameters, which must be admissible, as a posterior of one draw."""
+        values = self._read(params, terms)
         if broken := self._violations(values):
             raise DataError(
                 f"These params are outside the parameter space of {self!r}: {'; '.join(broken[:4])}."
             )
-        return self._rules(
-            {name: np.asarray(value)[None] for name, value in self._nearest(values).items()}, length
-        )
+        return {name: np.asarray(value)[None] for name, value in self._nearest(values).items()}
+
+    def _schedule_at(self, params: Mapping[str, Any], times: int) -> Schedule:
+        """For a model with one season and no terms."""
+        return next(self._schedules(self._one_draw(params), np.zeros(times, np.int64)).each())
 
     def _simulate(self, data: Data, params: Mapping[str, Any], rng: np.random.Generator) -> np.ndarray:
-        n, rules = len(data.y), self._rules_at(params)
-        moments = np.array([moment_coefficients(Law(*row)) for row in rules.laws[0, :, 0].tolist()])
-        if moments[:, 2].max() > _MAX_SIMULATED_SD**2:
+        terms, seasons = self._terms(data, Decided()), data.timeline.seasons(self._period).astype(np.int64)
+        draw = self._one_draw(params, terms)
+        seasons = np.append((seasons[0] + np.arange(-_BURN_IN, 0)) % self._period, seasons)
+        if terms:  # before the first time, they stay as they are then
+            scales = np.pad(arrivals.scales(terms, draw, data, 0, rng)[0], (_BURN_IN, 0), "edge")
+            draw["arrivals"] = draw["lam_centred"][:, seasons] * scales
+        schedules = self._schedules(draw, seasons)
+        level = self._starting_level(schedules.transitions[0])
+        return simulate(rng, schedules._replace(taus=schedules.taus + _BURN_IN), 0, level)[0, -len(data.y) :]
+
+    def _starting_level(self, table: np.ndarray) -> int:
+        """Where a simulation under these transitions begins, if one can be run at all."""
+        low, high = (
+            np.array([moment_coefficients(Transition(*row)) for row in rows.tolist()])
+            for rows in (table[np.append(0, table[:, 0].argmax(axis=0)), 0], table[: self._period + 2, 1])
+        )
+        if not low[:, 2].max() <= _MAX_SIMULATED_SD**2:
             raise DataError(
                 f"These params give the innovations an sd above {_MAX_SIMULATED_SD:,.0f}, too large "
-                "to thin one count at a time. LatentSETAR suits counts of that size."
+                "to thin one count at a time. INGARCH and LatentSETAR suit counts of that size."
             )
-        slopes = [moment_coefficients(Law(*row))[1] for row in rules.laws[0, :, 1].tolist()]
-        if np.abs(slopes).min() >= 1:
+        if np.abs(high[:, 1]).min() >= 1:
             raise DataError(
                 f"With these params {self!r} never forgets a value, so it has no stationary law to start "
                 "from. Move alpha inside its range."
             )
-        level = moments[0, 0] / (1 - moments[0, 1]) if moments[0, 1] < 1 - 1e-6 else 0
-        seasons = np.arange(-_BURN_IN, n) % self._period
-        return simulate(rng, rules._replace(taus=rules.taus + _BURN_IN), seasons, 0, int(level))[0, -n:]
+        return int(low[0, 0] / (1 - low[0, 1])) if low[0, 1] < 1 - 1e-6 else 0
 
-    def point_forecast(self, y: Any, params: Mapping[str, Any], horizon: int, by: str = "mean") -> pd.Series:
+    def point_forecast(
+        self,
+        y: Any,
+        params: Mapping[str, Any],
+        horizon: int,
+        by: str = "mean",
+        *,
+        exog: Any = None,
+        exposure: Any = None,
+        future_exog: Any = None,
+        future_exposure: Any = None,
+    ) -> pd.Series:
         """The step-wise predictor: each step's conditional mean or mode is taken as the next step's start.
 
         With thresholds it differs from the mean and mode of the exact law, which `forecast` gives.
+
+        Parameters
+        ----------
+        y, exog, exposure
+            As in `fit`.
+        params : dict
+            As in `simulate`.
+        horizon : int
+            The number of steps ahead.
+        by : {"mean", "mode"}
+        future_exog, future_exposure
+            Their values over the horizon.
+
+        Returns
+        -------
+        Series
+            By future time.
+
+        Examples
+        --------
+        >>> bc.INAR().point_forecast([3, 8], {"alpha": 0.5, "lam": 2}, 2).round(6).tolist()
+        [6.0, 5.0]
         """
         one_of("by", by, ("mean", "mode"))
         horizon = whole_number("horizon", horizon, 1, MAX_HORIZON)
-        data = self._bind(as_data(y)).data
-        rule = self._rules_at(params, len(data.y)).one(0, data.timeline.seasons(self._period, horizon))
-        last = int(np.flatnonzero(~np.isnan(data.y))[-1])
-        stop = len(data.y) + horizon - 1
+        process = self._bind(as_data(y, None, exog, exposure))
+        data, terms, last = process.data, process.terms, int(process.scored[-1])
+        longer = with_future(data, horizon, {"exog": future_exog, "exposure": future_exposure})
+        draw, seasons = (
+            self._one_draw(params, terms),
+            data.timeline.seasons(self._period, horizon).astype(np.int64),
+        )
+        if terms:
+            if any(np.isnan(values[last + 1 :]).any() for values in longer.inputs.arrays().values()):
+                raise DataError(
+                    f"A point forecast needs the covariates and the exposure at every time after "
+                    f"{data.timeline.label(last)}. Give them, or use forecast(), which can draw them."
+                )
+            scales = arrivals.scales(terms, draw, longer, last + 1, np.random.default_rng(0))
+            draw["arrivals"] = draw["lam_centred"][:, seasons[last + 1 :]] * scales
+            arrivals.refuse_runaway(draw["arrivals"], repr(self))
+        schedule, stop = next(self._schedules(draw, seasons, len(data.y)).each()), len(seasons) - 1
         if by == "mean":
-            path = conditional_moments(rule, last, stop, data.y[last])[:, 0]
+            path = conditional_moments(schedule, last, stop, data.y[last])[:, 0]
         else:
-            path = _stepwise_modes(rule, last, stop, int(data.y[last]))
+            path = _stepwise_modes(schedule, last, stop, int(data.y[last]))
         return pd.Series(path[-horizon:], index=data.timeline.future(horizon).rename("time"), name=by)
 
-    def _moments_ahead(
-        self, params: Mapping[str, Any], value: int, steps: int, start: int = 0
-    ) -> pd.DataFrame:
-        value = whole_number("value", value, 0 if self._support == "count" else -(2**53), 2**53)
-        steps = whole_number("steps", steps, 1, MAX_HORIZON)
-        rule = self._rules_at(params).one(0, np.zeros(start + steps + 1, np.int64))
-        moments = conditional_moments(rule, start, start + steps, float(value))
-        return pd.DataFrame(
-            moments, columns=["mean", "variance"], index=pd.RangeIndex(1, steps + 1, name="step")
-        )
+
+def check_params(params: Any, known: Collection[str], latent: Collection[str]) -> None:
+    """A posterior draw may be passed whole: its `latent` variables lie behind the parameters, and add nothing."""
+    check_keys(
+        {key: 0 for key in params if key not in latent} if isinstance(params, Mapping) else params, known
+    )
 
 
-def _stepwise_modes(rule: Rule, start: int, stop: int, value: int) -> np.ndarray:
+def _stepwise_modes(schedule: Schedule, start: int, stop: int, value: int) -> np.ndarray:
     path = []
     for t in range(start, stop):
-        lowest, masses = advance(rule, t, t + 1, value, np.ones(1), NEGLIGIBLE)
+        lowest, masses = advance(schedule, t, t + 1, value, np.ones(1), NEGLIGIBLE)
         path.append(value := lowest + int(masses.argmax()))
     return np.array(path)
-
-
-def by_lag(values: np.ndarray) -> pd.Series:
-    return pd.Series(values, index=pd.RangeIndex(1, len(values) + 1, name="lag"), name="autocorrelation")

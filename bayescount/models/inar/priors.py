@@ -1,36 +1,37 @@
-"""Draws from the priors that the thinning models accept."""
+"""The families of priors that the thinning models accept, and how `sensitivity` widens one."""
 
 import numpy as np
+from scipy.optimize import brentq
+from scipy.special import digamma, polygamma
 
-from bayescount.errors import DataError
-from bayescount.priors import Prior, Priors
+from bayescount.priors import Prior, arguments
 
 UNIT, POSITIVE = ("Beta",), ("Gamma", "LogNormal")
 UNIFORM = Prior("Beta", alpha=1, beta=1)
 
 
-def arguments(prior: Prior) -> list[np.ndarray]:
-    return [prior[name] for name in prior.to_dict() if name != "family"]
+def widened(prior: Prior, width: float | np.ndarray) -> Prior:
+    """With `width` times the sd: of the logit of a probability, and of the logarithm of a Gamma or LogNormal rate."""
+    if np.all(width == 1):
+        return prior
+    if prior.family not in ("Beta", "Gamma"):
+        return Prior(**prior.to_dict() | {"sigma": prior["sigma"] * width})
+
+    def factor(first: float, second: float, width: float) -> float:
+        """What both arguments are multiplied by, which keeps the mean."""
+        shapes = np.array([first, second] if prior.family == "Beta" else [first])
+        variance = width**2 * polygamma(1, shapes).sum()
+        return np.exp(brentq(lambda u: polygamma(1, np.exp(u) * shapes).sum() - variance, -40, 40))
+
+    factors = np.vectorize(factor)(*arguments(prior), width)
+    return Prior(prior.family, alpha=prior["alpha"] * factors, beta=prior["beta"] * factors)
 
 
-def check_shapes(priors: Priors, shapes: dict[str, tuple[int, ...]]) -> None:
-    """Each prior's arguments are single numbers, or broadcast to the shape given here."""
-    for name, prior in priors.items():
-        shape = shapes.get(name, ())
-        for argument in arguments(prior):
-            try:
-                np.broadcast_to(argument, shape)
-            except ValueError:
-                allowed = f"single numbers or arrays of shape {shape}" if shape else "single numbers"
-                raise DataError(
-                    f"The arguments of the prior on {name} must be {allowed}; got {prior!r}."
-                ) from None
-
-
-def draw(prior: Prior, shape: tuple[int, ...], rng: np.random.Generator) -> np.ndarray:
-    first, *rest = arguments(prior)
-    if prior.family == "HalfNormal":
-        return np.abs(rng.normal(0, first, shape))
-    if prior.family == "Gamma":
-        return rng.gamma(first, 1 / rest[0], shape)
-    return getattr(rng, prior.family.lower())(first, rest[0], shape)
+def log_moments(prior: Prior) -> tuple[np.ndarray, np.ndarray]:
+    """The mean and the variance of the logarithm of a Gamma or LogNormal rate, or of a Normal variable itself."""
+    first, second = arguments(prior)
+    return (
+        (digamma(first) - np.log(second), polygamma(1, first))
+        if prior.family == "Gamma"
+        else (first, second**2)
+    )

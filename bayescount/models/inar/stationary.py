@@ -1,82 +1,38 @@
 """SkellamINAR and GeometricINAR: one stationary law, with its moments in closed form."""
 
-from abc import abstractmethod
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from math import comb
 from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
 
-from bayescount.data.series import Data
 from bayescount.data.support import Support
-from bayescount.decided import Decided
-from bayescount.errors import DataError, one_of, whole_number
-from bayescount.inference.process import Draws, Process
-from bayescount.limits import MAX_HORIZON
-from bayescount.models.base import parameter
-from bayescount.models.inar.base import Limits, Params, ThinningModel, by_lag
-from bayescount.models.inar.estimators import stationary as estimators
-from bayescount.models.inar.estimators.common import Found, observed_steps, require_variation
-from bayescount.models.inar.family_process import FamilyProcess
-from bayescount.models.inar.laws.families import (
-    GINAR,
-    NGINAR,
-    SKELLAM,
-    beta_bound,
-    ginar_law,
-    nginar_law,
-    skellam_law,
-)
-from bayescount.models.inar.laws.rule import NEVER, Rules, one_regime_rules
-from bayescount.models.inar.laws.transition import Law, moment_coefficients
-from bayescount.models.inar.priors import POSITIVE, UNIT, check_shapes
-from bayescount.priors import Prior, Priors
-
-LEAST_MEAN = 1e-12  # of a geometric law
+from bayescount.errors import DataError, one_of
+from bayescount.models.inar.base import Limits, Params
+from bayescount.models.inar.family import LEAST_MEAN, FamilyModel
+from bayescount.models.inar.laws.families import GINAR, NGINAR, SKELLAM, beta_bound
+from bayescount.priors import Prior
 
 
 @dataclass(frozen=True, repr=False)
-class FamilyModel(ThinningModel):
-    priors: Any = field(default=None, kw_only=True)
+class SkellamINAR(FamilyModel):
+    """Whole numbers of either sign, in which the last value is kept, dropped or reversed::
 
-    _names: ClassVar[tuple[str, ...]]
-    _structure_priors: ClassVar[dict[str, tuple[str, ...]]] = {}
+        Z_t = I_t Z_(t-1) + e_t,    I_t + 1 ~ Binomial(2, alpha),    e_t = Poisson(mu1) - Poisson(mu2)
 
-    def __post_init__(self) -> None:
-        accepted = {name: POSITIVE if name.startswith("mu") else UNIT for name in self._names}
-        self._set(priors=Priors(self.priors, {**accepted, **self._structure_priors}))
-        check_shapes(self.priors, {"regimes": (2,)})
+    Parameters
+    ----------
+    priors : dict, optional
+        A `Prior` by parameter name: Beta for `alpha`, and Gamma or LogNormal for `mu1` and `mu2`.
 
-    def _read(self, params: Mapping[str, Any]) -> Params:
-        return {name: parameter(params, name, ()) for name in self._names}
-
-
-@dataclass(frozen=True, repr=False)
-class StationaryModel(FamilyModel):
-    @abstractmethod
-    def _law(self, draws: Mapping[str, Any]) -> Law: ...
-
-    def _rules(self, draws: Draws, length: int | None) -> Rules:
-        return one_regime_rules([self._law(draws)])
-
-    def _law_at(self, params: Mapping[str, Any]) -> Law:
-        return Law(*self._rules_at(params).laws[0, 0, 0].tolist())
-
-    def autocorrelation(self, params: Mapping[str, Any], lags: int = 10) -> pd.Series:
-        """The stationary autocorrelation at lags 1 to `lags`: a power of the conditional mean's slope."""
-        slope = moment_coefficients(self._law_at(params))[1]
-        return by_lag(slope ** np.arange(1, whole_number("lags", lags, 1, MAX_HORIZON) + 1))
-
-    def conditional_moments(self, params: Mapping[str, Any], value: int, steps: int = 1) -> pd.DataFrame:
-        """The mean and the variance 1 to `steps` steps after `value`."""
-        return self._moments_ahead(params, value, steps)
-
-
-@dataclass(frozen=True, repr=False)
-class SkellamINAR(StationaryModel):
-    """Z_t = I_t Z_(t-1) + e_t, of either sign. I_t + 1 is Binomial(2, alpha); e_t is Skellam(mu1, mu2)."""
+    Examples
+    --------
+    >>> y = bc.SkellamINAR().simulate(500, {"alpha": 0.8, "mu1": 1, "mu2": 2}, random_seed=1)
+    >>> round(bc.SkellamINAR().estimate(y).params["alpha"], 1)
+    0.8
+    """
 
     methods: ClassVar[tuple[str, ...]] = ("cml", "cls", "yw")
     _names: ClassVar[tuple[str, ...]] = ("alpha", "mu1", "mu2")
@@ -93,20 +49,41 @@ class SkellamINAR(StationaryModel):
         lift = -np.nan_to_num(min(params["mu1"], params["mu2"], 0.0))
         return super()._nearest(params | {name: params[name] + lift for name in ("mu1", "mu2")})
 
-    def _law(self, draws: Mapping[str, Any]) -> Law:
-        return skellam_law(draws["alpha"], draws["mu1"], draws["mu2"])
+    @property
+    def _family(self) -> int:
+        return SKELLAM
 
-    def _process(self, data: Data, decided: Decided) -> Process:
-        return SkellamProcess(self, data, decided, SKELLAM, self._names, self.priors)
+    def _mean_prior(self, y: np.ndarray) -> Prior:
+        """Exponential, with a mean that neither rate can much pass, given the series' mean and variance."""
+        return Prior("Gamma", alpha=1, beta=1 / max(np.nanvar(y) / 2, abs(np.nanmean(y)), 0.5))
+
+    def _step_means(self, params: Params, x: np.ndarray, t: np.ndarray) -> np.ndarray:
+        return (2 * params["alpha"] - 1) * x + params["mu1"] - params["mu2"]
 
     def _stationary(self, params: Mapping[str, Any]) -> tuple[float, float, float]:
-        law = self._law_at(params)
-        if not 0 < law.alpha < 1:
-            raise DataError(f"A stationary law needs 0 < alpha < 1; got {law.alpha}.")
-        return law.alpha, law.mean1, law.mean2
+        alpha, mu1, mu2 = (value.item() for value in self._one_draw(params).values())
+        if not 0 < alpha < 1:
+            raise DataError(f"A stationary law needs 0 < alpha < 1; got {alpha}.")
+        return alpha, mu1, mu2
 
     def moments(self, params: Mapping[str, Any]) -> pd.Series:
-        """The stationary mean, variance, skewness and excess kurtosis, from E Z^k = E (I Z + e)^k."""
+        """The moments of the stationary law, from E Z^k = E (I Z + e)^k.
+
+        Parameters
+        ----------
+        params : dict
+            As in `simulate`.
+
+        Returns
+        -------
+        Series
+            The mean, the variance, the skewness and the excess kurtosis.
+
+        Examples
+        --------
+        >>> float(bc.SkellamINAR().moments({"alpha": 0.75, "mu1": 2, "mu2": 1})["mean"])
+        2.0
+        """
         alpha, mu1, mu2 = self._stationary(params)
         signs = [1.0] + [alpha**2 + (-1) ** k * (1 - alpha) ** 2 for k in range(1, 5)]
         noise, raw = [1.0], [1.0]
@@ -122,7 +99,23 @@ class SkellamINAR(StationaryModel):
         return pd.Series([raw[1], m2, *shape], index=["mean", "variance", "skewness", "kurtosis"])
 
     def characteristic_function(self, params: Mapping[str, Any], u: Any) -> np.ndarray:
-        """E exp(i u Z) under the stationary law. The moment generating function exists only near 0."""
+        """E exp(i u Z) under the stationary law. The moment generating function exists only near 0.
+
+        Parameters
+        ----------
+        params : dict
+            As in `simulate`.
+        u : float or array
+
+        Returns
+        -------
+        complex or array
+
+        Examples
+        --------
+        >>> float(abs(bc.SkellamINAR().characteristic_function({"alpha": 0.75, "mu1": 2, "mu2": 1}, 0)))
+        1.0
+        """
         alpha, mu1, mu2 = self._stationary(params)
         turn = np.exp(1j * np.asarray(u, dtype=float))
         noise = np.exp(mu1 * (turn - 1) + mu2 * (turn.conj() - 1))
@@ -132,11 +125,27 @@ class SkellamINAR(StationaryModel):
 
 
 @dataclass(frozen=True, repr=False)
-class GeometricINAR(StationaryModel):
-    """X_t = alpha o X_(t-1) + e_t, with the innovation that makes X_t geometric with mean mu.
+class GeometricINAR(FamilyModel):
+    """Counts whose stationary law is geometric, with mean mu and variance mu (1 + mu)::
 
-    `thinning="binomial"` is GINAR. `"negbinomial"` is NGINAR, which needs alpha <= mu / (1 + mu); its
-    prior named alpha is that of alpha as a share of this bound.
+        X_t = alpha o X_(t-1) + e_t
+
+    The innovation e_t is the one that keeps that law.
+
+    Parameters
+    ----------
+    thinning : {"binomial", "negbinomial"}
+        Under the first (GINAR) each individual survives with probability alpha. Under the second (NGINAR) it leaves
+        a geometric number of mean alpha, which can be at most mu / (1 + mu).
+    priors : dict, optional
+        A `Prior` by parameter name: Beta for `alpha`, and Gamma or LogNormal for `mu`. Under NGINAR, the prior
+        named `alpha` is that of alpha as a share of its bound.
+
+    Examples
+    --------
+    >>> y = bc.GeometricINAR().simulate(2000, {"alpha": 0.4, "mu": 3}, random_seed=1)
+    >>> round(bc.GeometricINAR().estimate(y).params["mu"])
+    3
     """
 
     thinning: str = "binomial"
@@ -144,9 +153,9 @@ class GeometricINAR(StationaryModel):
     methods: ClassVar[tuple[str, ...]] = ("cml", "cls")
     _names: ClassVar[tuple[str, ...]] = ("alpha", "mu")
 
-    def __post_init__(self) -> None:
+    def __post_init__(self, season: Any, trend: Any) -> None:
         one_of("thinning", self.thinning, ("binomial", "negbinomial"))
-        super().__post_init__()
+        super().__post_init__(season, trend)
 
     def _limits(self, params: Params) -> Limits:
         mu = max(float(params["mu"]), LEAST_MEAN)
@@ -155,67 +164,30 @@ class GeometricINAR(StationaryModel):
             "alpha": (0, 1 if self.thinning == "binomial" else beta_bound(mu, mu)),
         }
 
-    def _law(self, draws: Mapping[str, Any]) -> Law:
-        alpha, mu = draws["alpha"], draws["mu"]
-        return ginar_law(alpha, mu) if self.thinning == "binomial" else nginar_law(alpha, mu, mu)
-
-    def _process(self, data: Data, decided: Decided) -> Process:
-        family = GINAR if self.thinning == "binomial" else NGINAR
-        return GeometricProcess(self, data, decided, family, self._names, self.priors)
-
-    def moments(self, params: Mapping[str, Any]) -> pd.Series:
-        """The stationary mean and variance."""
-        self._law_at(params)
-        mu = float(self._read(params)["mu"])
-        return pd.Series({"mean": mu, "variance": mu * (1 + mu)})
-
-
-class StationaryProcess(FamilyProcess):
-    @abstractmethod
-    def _boxes(self) -> list[np.ndarray]:
-        """Points from which to search for the likelihood's modes."""
-
-    @abstractmethod
-    def _by_moments(self, method: str, x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]: ...
-
-    def _starts(self) -> list[tuple[np.ndarray, np.ndarray]]:
-        return [(np.ones(1, bool), box) for box in self._boxes()]
-
-    def _search(self, method: str, options: dict[str, Any]) -> Found:
-        x, y = observed_steps(self.spans, len(self.names) + 1)
-        require_variation(x)
-        if method == "cml":
-            loglik = estimators.family_loglik(self.family, self.spans, NEVER)
-            return estimators.likelihood_estimate(self.family, self.names, loglik, self._boxes())
-        values, errors = self._by_moments(method, x, y)
-        return Found(
-            estimators.named(self.names, values), estimators.named(self.names, errors), len(self.names)
-        )
-
-
-class SkellamProcess(StationaryProcess):
-    def _mean_prior(self) -> Prior:
-        """Exponential, with a mean that neither rate can much pass, given the series' mean and variance."""
-        scale = max(np.nanvar(self.data.y) / 2, abs(np.nanmean(self.data.y)), 0.5)
-        return Prior("Gamma", alpha=1, beta=1 / scale)
-
-    def _boxes(self) -> list[np.ndarray]:
-        return estimators.skellam_starts(self.spans.y[self.spans.starts], self.spans.y[self.spans.stops])
-
-    def _by_moments(self, method: str, x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        values, errors = estimators.skellam_cls(x, y)
-        return values if method == "cls" else estimators.skellam_yule_walker(self.data.y), errors
-
-    def _step_means(self, params: Params, x: np.ndarray, t: np.ndarray) -> np.ndarray:
-        return (2 * params["alpha"] - 1) * x + params["mu1"] - params["mu2"]
-
-
-class GeometricProcess(StationaryProcess):
-    def _boxes(self) -> list[np.ndarray]:
-        return [np.array([alpha, np.nanmean(self.data.y) + 0.05]) for alpha in (0.2, 0.8)]
-
-    def _by_moments(self, method: str, x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        return estimators.geometric_cls(x, y)
+    @property
+    def _family(self) -> int:
+        return {"binomial": GINAR, "negbinomial": NGINAR}[self.thinning]
 
     def _step_means(self, params: Params, x: np.ndarray, t: np.ndarray) -> np.ndarray:
         return params["alpha"] * (x - params["mu"]) + params["mu"]
+
+    def moments(self, params: Mapping[str, Any]) -> pd.Series:
+        """The moments of the stationary law.
+
+        Parameters
+        ----------
+        params : dict
+            As in `simulate`.
+
+        Returns
+        -------
+        Series
+            The mean and the variance.
+
+        Examples
+        --------
+        >>> bc.GeometricINAR().moments({"alpha": 0.5, "mu": 2}).tolist()
+        [2.0, 6.0]
+        """
+        mu = self._one_draw(params)["mu"].item()
+        return pd.Series({"mean": mu, "variance": mu * (1 + mu)})

@@ -15,18 +15,17 @@ from bayescount.inference.process import Draws, Process, count_of
 from bayescount.inference.structure import Structure, frequencies
 from bayescount.limits import MAX_THINNED_COUNT
 from bayescount.models.base import parameter
-from bayescount.models.inar.estimators.common import Found, require_variation
-from bayescount.models.inar.estimators.periodic_likelihood import likeliest_cut
-from bayescount.models.inar.estimators.periodic_moments import SEARCHES, Season, least_in_regime
-from bayescount.models.inar.moves.gaps import Completed
-from bayescount.models.inar.moves.jumps import candidates
-from bayescount.models.inar.moves.periodic import Thresholds
-from bayescount.models.inar.periodic import ThresholdINAR
+from bayescount.models.inar.estimators.common import Solution, require_variation
+from bayescount.models.inar.estimators.likelihood import likeliest_threshold
+from bayescount.models.inar.estimators.moments import SEARCHES, SeasonSteps, least_in_regime
+from bayescount.models.inar.moves.jumps import Thresholds
+from bayescount.models.inar.periodic_base import PeriodicModel
 from bayescount.models.inar.periodic_process import PeriodicProcess
-from bayescount.models.inar.priors import arguments, draw
-from bayescount.priors import Prior
+from bayescount.models.inar.priors import widened
+from bayescount.priors import Prior, arguments, distribution, draw, variable
 
 _LEAST_STEPS = 8
+_POOLING = ("alpha_center", "alpha_spread")
 
 
 @cache
@@ -37,14 +36,12 @@ def _even_odds(seasons: int) -> float:
 
 
 class ThresholdProcess(PeriodicProcess):
-    model: ThresholdINAR
-
-    def __init__(self, model: ThresholdINAR, data: Data, decided: Decided) -> None:
+    def __init__(self, model: PeriodicModel, data: Data, decided: Decided) -> None:
         super().__init__(model, data, decided)
         self.coords["regime"] = np.arange(2)
         self.dims |= {"alpha": ("season", "regime"), "thresholds": ("season",)}
         self.fixed = model._fixed
-        lower, upper = self._ranges()
+        lower, upper = decided.once("threshold_ranges", self._ranges)
         self.fixed[np.isnan(self.fixed) & (upper < lower)] = np.inf  # no value divides the season's steps
         self.inferred = np.isnan(self.fixed)
         # A posterior holds no infinity, so a season with one regime shows a count that none of the data pass.
@@ -54,6 +51,10 @@ class ThresholdProcess(PeriodicProcess):
         )
         default = Prior("Beta", alpha=_even_odds(int(self.inferred.sum())), beta=1)
         self.priors.setdefault("threshold_share", default)
+        for name in _POOLING if "alpha" in self.pooled else ("alpha",):
+            self.priors[name] = widened(self.priors[name], np.array([1, decided.prior_width]))
+        wider = "INGARCH" if model.innovation == "negbinomial" else "ThresholdINAR(innovation='negbinomial')"
+        self.wider_law = f"Refit with {wider}, and compare."
         if self.inferred.sum() > 1:  # a season's threshold may exist in only a tenth of the draws
             self.default_draws = 2000
 
@@ -89,11 +90,9 @@ class ThresholdProcess(PeriodicProcess):
             "threshold_share": share,
         }
 
-    def _step_alphas(self, x: Any, seasons: np.ndarray) -> Any:
+    def _survival_variables(self) -> dict[str, Any]:
         import pymc as pm
         import pytensor.tensor as pt
-
-        from bayescount.models.inar.graph import variable
 
         both, given = (
             self._seasonal_variable("alpha", "regime_alpha"),
@@ -105,46 +104,78 @@ class ThresholdProcess(PeriodicProcess):
             )
             share = variable("threshold_share", self.priors["threshold_share"])
             split = pm.Bernoulli("split", pt.where(self.inferred, share, given), dims="season")
-            cuts = pm.DiscreteUniform("thresholds", self.lower, self.upper, dims="season")
+            thresholds = pm.DiscreteUniform("thresholds", self.lower, self.upper, dims="season")
         else:
             split = pm.Deterministic("split", pt.as_tensor(given), dims="season")
-            cuts = pm.Deterministic("thresholds", pt.as_tensor(self.lower), dims="season")
+            thresholds = pm.Deterministic("thresholds", pt.as_tensor(self.lower), dims="season")
         alpha = pm.Deterministic(
             "alpha", pt.where(split[:, None], both, both[:, 0, None]), dims=self.dims["alpha"]
         )
-        return pt.where(x > cuts[seasons], alpha[seasons, 1], alpha[seasons, 0])
+        return {"alpha": alpha, "thresholds": thresholds}
 
-    def _thresholds(self, series: Completed) -> Thresholds:
+    @property
+    def _thresholds(self) -> Thresholds:
         sizes = (self.upper - self.lower + 1) * self.inferred
-        share = np.array(arguments(self.priors["threshold_share"]))
-        return Thresholds(candidates(series, self.lower, sizes, share), self.fixed)
+        return Thresholds(self.fixed, self.lower, sizes, np.array(arguments(self.priors["threshold_share"])))
 
-    def _cuts(self, seasons: list[Season], method: str, variance: str, options: dict[str, Any]) -> np.ndarray:
+    def log_prior(self, draws: Draws) -> np.ndarray:
+        def high(name: str, values: np.ndarray) -> np.ndarray:
+            return distribution(self.priors[name]).logpdf(values)[..., 1]
+
+        if "alpha" in self.pooled:
+            return sum(high(name, draws[name]) for name in _POOLING) * draws["split"].max(axis=1)
+        return np.where(draws["split"], high("alpha", draws["alpha"]), 0.0).sum(axis=1)
+
+    def regime_counts(self, draws: Draws) -> np.ndarray:
+        return 1 + draws["split"].max(axis=1)
+
+    def condition(self, draws: Draws) -> str:
+        chances = draws["split"].mean(axis=0)[self.inferred]
+        if not chances.any():
+            return ""
+        low, high = f"{chances.min():.2f}", f"{chances.max():.2f}"
+        chance = low if low == high else f"{low} to {high}, by season"
+        return f"a threshold (probability {chance}) in the rows of thresholds and of the high regime's alpha"
+
+    def _mean_survival(self, draws: Draws) -> np.ndarray:
+        x, seasons = self.segments.y[self.segments.starts], self.seasons[self.segments.starts + 1]
+        low = np.empty(draws["thresholds"].shape)
+        for s in range(self.period):
+            ordered = np.sort(x[seasons == s])
+            below = np.append(0, ordered.cumsum())[
+                np.searchsorted(ordered, draws["thresholds"][:, s], "right")
+            ]
+            low[:, s] = below / max(ordered.sum(), 1)
+        return low * draws["alpha"][..., 0] + (1 - low) * draws["alpha"][..., 1]
+
+    def _search_thresholds(
+        self, seasons: list[SeasonSteps], method: str, variance: str, options: dict[str, Any]
+    ) -> np.ndarray:
         search = one_of("search", options.pop("search", method), SEARCHES)
         held = options.pop("search_lam", [season.y.mean() for season in seasons])
-        lam, cuts = parameter({"search_lam": held}, "search_lam", (self.period,)), self.model._fixed
-        unknown = np.flatnonzero(np.isnan(cuts)).tolist()
+        lam, thresholds = parameter({"search_lam": held}, "search_lam", (self.period,)), self.model._fixed
+        unknown = np.flatnonzero(np.isnan(thresholds)).tolist()
         holds_lam = search in ("cls", "mql")
         for s in unknown:
             if holds_lam:
                 require_variation(seasons[s].x, f"season {s}")
             if search == "cml":
-                steps = self.spans[self.spans.single & (self.seasons[self.spans.stops] == s)]
-                cuts[s] = likeliest_cut(steps, seasons[s], self.innovation)
+                steps = self.segments[self.segments.single & (self.seasons[self.segments.stops] == s)]
+                thresholds[s] = likeliest_threshold(steps, seasons[s], self.innovation)
             else:
-                cuts[s] = seasons[s].search(search, variance, lam[s])
-        if holds_lam and (poor := [s for s in unknown if seasons[s].rejects(cuts[s])]):
+                thresholds[s] = seasons[s].search(search, variance, lam[s])
+        if holds_lam and (poor := [s for s in unknown if seasons[s].rejects(thresholds[s])]):
             warn(
                 f"The {search.upper()} threshold search holds lam fixed, and in season(s) {poor} another "
                 "threshold fits far better once lam is free. Pass search='profile', or use fit().",
                 EstimateWarning,
             )
-        return cuts
+        return thresholds
 
-    def _shaped(self, found: Found, cuts: np.ndarray) -> Found:
+    def _shaped(self, found: Solution, thresholds: np.ndarray) -> Solution:
         return replace(
             found,
-            params=found.params | {"thresholds": cuts},
+            params=found.params | {"thresholds": thresholds},
             stderr=found.stderr | {"thresholds": np.full(self.period, np.nan)},
             n_params=found.n_params + int(np.isnan(self.model._fixed).sum()),
         )
@@ -164,23 +195,24 @@ class ThresholdProcess(PeriodicProcess):
 
     def conditioned(self, draws: Draws) -> Process:
         likely = [self._split_draws(draws, s) for s in range(self.period)]
-        cuts = [np.bincount(c).argmax() if 2 * len(c) > count_of(draws) else np.inf for c in likely]
-        return ThresholdProcess(replace(self.model, thresholds=cuts), self.data, Decided())
+        thresholds = [np.bincount(c).argmax() if 2 * len(c) > count_of(draws) else np.inf for c in likely]
+        model = replace(self.model, thresholds=thresholds)  # type: ignore[call-arg]
+        return ThresholdProcess(model, self.data, Decided(self.decided))
 
     def structure(self, draws: Draws) -> Structure:
         seasons = pd.Index(self.coords["season"], name="season")
         none = pd.Series(1 - draws["split"].mean(axis=0), index=seasons, name="probability")
         rows = {
             s: [
-                cuts.mean(),
-                *np.quantile(cuts, [0.05, 0.95], method="inverted_cdf"),
-                np.bincount(cuts).argmax(),
+                thresholds.mean(),
+                *np.quantile(thresholds, [0.05, 0.95], method="inverted_cdf"),
+                np.bincount(thresholds).argmax(),
             ]
             for s in seasons
-            if len(cuts := self._split_draws(draws, s))
+            if len(thresholds := self._split_draws(draws, s))
         }
         table = pd.DataFrame.from_dict(rows, orient="index", columns=["mean", "lower", "upper", "mode"])
-        regimes = frequencies(1 + draws["split"].max(axis=1), [1, 2], "regimes")
+        regimes = frequencies(self.regime_counts(draws), [1, 2], "regimes")
         findings = self._findings(regimes[2], none, table)
         return Structure(findings, regimes, table.rename_axis("season"), more={"no_threshold": none})
 

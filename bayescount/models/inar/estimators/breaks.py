@@ -5,23 +5,23 @@ from dataclasses import replace
 import numpy as np
 
 from bayescount.calculus import maximise
-from bayescount.models.inar.estimators.common import Found, regression, require_variation
-from bayescount.models.inar.estimators.stationary import box_limits, family_loglik, likelihood_estimate, named
-from bayescount.models.inar.laws.families import BREAK, break_start, family_rule
-from bayescount.models.inar.laws.rule import ALWAYS, NEVER
-from bayescount.models.inar.laws.spans import Spans, log_probabilities
+from bayescount.models.inar.estimators.common import Solution, regression, require_variation
+from bayescount.models.inar.estimators.families import family_loglik, free_limits, likelihood_estimate, named
+from bayescount.models.inar.laws.families import BREAK, break_start, family_schedule
+from bayescount.models.inar.laws.schedule import ALWAYS, NEVER
+from bayescount.models.inar.laws.segments import Segments, log_probabilities
 
 NAMES = ("alpha", "beta", "mu1", "mu2")
 LEAST_STEPS = 3  # on each side of a break that is searched for: two would be fitted exactly
 _ROUGH = 1e-8
 
 
-def candidate_breaks(spans: Spans) -> np.ndarray:
-    stops = spans.stops[spans.single]
+def candidate_breaks(segments: Segments) -> np.ndarray:
+    stops = segments.stops[segments.single]
     return np.arange(stops[LEAST_STEPS - 1] + 1, stops[-LEAST_STEPS])
 
 
-def _least_squares_profile(steps: Spans, taus: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _least_squares_profile(steps: Segments, taus: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The least sum of squares at every tau at once, from running sums; and (alpha, beta, mu1, mu2) there.
 
     It is quadratic in the two means given the slopes, and in each slope given the means, so they alternate.
@@ -56,8 +56,8 @@ def _least_squares_profile(steps: Spans, taus: np.ndarray) -> tuple[np.ndarray, 
     return squares, params
 
 
-def least_squares(spans: Spans, taus: np.ndarray) -> Found:
-    steps = spans[spans.single]
+def least_squares(segments: Segments, taus: np.ndarray) -> Solution:
+    steps = segments[segments.single]
     squares, profile = _least_squares_profile(steps, taus)
     tau = int(taus[squares.argmin()])
     alpha, beta, mu1, mu2 = values = profile[:, squares.argmin()]
@@ -76,10 +76,10 @@ def least_squares(spans: Spans, taus: np.ndarray) -> Found:
         stderr = np.sqrt(np.diag(regression(np.column_stack(slopes), errors)[1]))
     except np.linalg.LinAlgError:  # one side is constant
         stderr = np.full(4, np.nan)
-    return _with_break(Found(named(NAMES, values), named(NAMES, stderr), 4), tau, taus)
+    return _with_break(Solution(named(NAMES, values), named(NAMES, stderr), 4), tau, taus)
 
 
-def _with_break(found: Found, tau: int, taus: np.ndarray) -> Found:
+def _with_break(found: Solution, tau: int, taus: np.ndarray) -> Solution:
     searched = len(taus) > 1
     return replace(
         found,
@@ -97,37 +97,41 @@ class _Profile:
     every tau costs one pass. So a few dozen maximisations do the work of one for each tau.
     """
 
-    def __init__(self, spans: Spans, taus: np.ndarray) -> None:
-        self.spans, self.taus = spans, taus
-        self.seasons = np.zeros(len(spans.y), np.int64)
-        self.distinct, self.kinds = spans.distinct(self.seasons)
-        self.heights, self.boxes = np.full(len(taus), -np.inf), np.zeros((len(taus), 4))
+    def __init__(self, segments: Segments, taus: np.ndarray) -> None:
+        self.segments, self.taus = segments, taus
+        self.seasons = np.zeros(len(segments.y), np.int64)
+        self.distinct, self.kinds = segments.distinct(self.seasons)
+        self.heights, self.points = np.full(len(taus), -np.inf), np.zeros((len(taus), 4))
         self.visited = np.zeros(len(taus), bool)
 
     def visit(self, at: int, start: np.ndarray) -> None:
-        loglik = family_loglik(BREAK, self.spans, int(self.taus[at]))
-        box = maximise(loglik, start, *box_limits(NAMES), tolerance=_ROUGH)[0]
-        curve = self._curve(box)
+        loglik = family_loglik(BREAK, self.segments, int(self.taus[at]))
+        free = maximise(loglik, start, *free_limits(NAMES), tolerance=_ROUGH)[0]
+        curve = self._curve(free)
         better = curve > self.heights
-        self.heights[better], self.boxes[better], self.visited[at] = curve[better], box, True
+        self.heights[better], self.points[better], self.visited[at] = curve[better], free, True
 
-    def _curve(self, box: np.ndarray) -> np.ndarray:
-        rule = family_rule(BREAK, box, NEVER, self.seasons)
+    def _curve(self, free: np.ndarray) -> np.ndarray:
+        schedule = family_schedule(BREAK, free, NEVER, self.seasons)
         left, bridge, right = (
-            log_probabilities(rule._replace(laws=laws, tau=tau), self.distinct)[self.kinds]
-            for laws, tau in ((rule.laws, NEVER), (rule.laws[1:], NEVER), (rule.laws, ALWAYS))
+            log_probabilities(schedule._replace(transitions=laws, tau=tau), self.distinct)[self.kinds]
+            for laws, tau in (
+                (schedule.transitions, NEVER),
+                (schedule.transitions[1:], NEVER),
+                (schedule.transitions, ALWAYS),
+            )
         )
-        holder = np.searchsorted(self.spans.stops, self.taus)
+        holder = np.searchsorted(self.segments.stops, self.taus)
         middle = bridge[holder]
-        for i in np.flatnonzero(~self.spans.single[holder]):  # a break inside a gap
+        for i in np.flatnonzero(~self.segments.single[holder]):  # a break inside a gap
             middle[i] = log_probabilities(
-                rule._replace(tau=int(self.taus[i])), self.spans[holder[i : i + 1]]
+                schedule._replace(tau=int(self.taus[i])), self.segments[holder[i : i + 1]]
             )[0]
         return (left.cumsum() - left)[holder] + middle + (right.sum() - right.cumsum())[holder]
 
 
-def maximum_likelihood(spans: Spans, series: np.ndarray, taus: np.ndarray) -> Found:
-    profile = _Profile(spans, taus)
+def maximum_likelihood(segments: Segments, series: np.ndarray, taus: np.ndarray) -> Solution:
+    profile = _Profile(segments, taus)
     near_ends = np.geomspace(1, len(taus), max(2, int(np.log(len(taus))))).astype(int) - 1
     spread = np.linspace(0, len(taus) - 1, 6).astype(int)
     for at in np.unique([*near_ends, *(len(taus) - 1 - near_ends), *spread]):
@@ -137,8 +141,10 @@ def maximum_likelihood(spans: Spans, series: np.ndarray, taus: np.ndarray) -> Fo
         at = int(waiting.argmax())
         if waiting[at] < profile.heights.max() - (1.0 if turn < 8 else 0.1):
             break
-        profile.visit(at, profile.boxes[at])
+        profile.visit(at, profile.points[at])
     at = int(profile.heights.argmax())
     tau = int(taus[at])
-    starts = [profile.boxes[at], break_start(series, tau)]
-    return _with_break(likelihood_estimate(BREAK, NAMES, family_loglik(BREAK, spans, tau), starts), tau, taus)
+    starts = [profile.points[at], break_start(series, tau)]
+    return _with_break(
+        likelihood_estimate(BREAK, NAMES, family_loglik(BREAK, segments, tau), starts), tau, taus
+    )

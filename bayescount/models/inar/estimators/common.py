@@ -1,18 +1,21 @@
 """What the thinning models' estimators share."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import cache
 from typing import Any
 
 import numpy as np
 
 from bayescount.errors import DataError
-from bayescount.models.inar.laws.spans import Spans
+from bayescount.models.inar.laws.segments import Segments
 
 EDGE = 1e-9  # how near to an open boundary a search may go
+_AT_ONCE = 40
 
 
 @dataclass(frozen=True)
-class Found:
+class Solution:
     """An estimate before it is scored."""
 
     params: dict[str, Any]
@@ -23,9 +26,11 @@ class Found:
     details: dict[str, Any] = field(default_factory=dict)
 
 
-def observed_steps(spans: Spans, needed: int, where: str = "the series") -> tuple[np.ndarray, np.ndarray]:
+def observed_steps(
+    segments: Segments, needed: int, where: str = "the series"
+) -> tuple[np.ndarray, np.ndarray]:
     """The previous and the next value of each step that has both."""
-    steps = spans[spans.single]
+    steps = segments[segments.single]
     if len(steps) < needed:
         raise DataError(
             f"A classical estimate needs at least {needed} pairs of consecutive observed values in {where}; "
@@ -56,6 +61,18 @@ def regression(
     return coefficients, influence.T @ influence
 
 
+def best_threshold(thresholds: np.ndarray, height: Callable[[float], float]) -> float:
+    """Up to `_AT_ONCE` candidates, all are tried; past that, ever finer grids around the best so far."""
+    rounded = cache(
+        lambda threshold: round(height(threshold), 6)
+    )  # so that the smallest of tied thresholds wins
+    while len(thresholds) > _AT_ONCE:
+        stride = -(-2 * len(thresholds) // _AT_ONCE)
+        best = stride * int(np.argmax([rounded(threshold) for threshold in thresholds[::stride]]))
+        thresholds = thresholds[max(best - stride + 1, 0) : best + stride]
+    return float(max(thresholds, key=rounded))
+
+
 def placed(point: np.ndarray, free: np.ndarray, values: np.ndarray) -> np.ndarray:
     """A copy of `point`, with `values` at the coordinates `free`."""
     point = point.copy()
@@ -68,7 +85,7 @@ def on_boundary(point: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> np.n
 
 
 def difference_steps(point: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> np.ndarray:
-    """Steps for second differences that stay inside the box."""
+    """Steps for second differences that stay inside the limits."""
     return np.minimum(2e-4 * np.maximum(point, 0.5), np.minimum(point - lower, upper - point) / 4)
 
 

@@ -1,31 +1,42 @@
-"""The Skellam, geometric and break models' laws. Arithmetic only: PyMC's graph is built from them too."""
+"""The transitions of the Skellam, geometric and break models: the families with a few scalar parameters.
+
+Samplers and searches move the `free` parameters: (alpha, mu1, mu2), (alpha, mu) or (alpha, beta, mu1, mu2), in which
+a negative-binomial thinning parameter is a share of its bound, so that no range depends on another parameter.
+"""
 
 from typing import Any
 
 import numpy as np
 
 from bayescount.jit import inner
-from bayescount.models.inar.laws.rule import Rule
-from bayescount.models.inar.laws.transition import BINOMIAL, NEGBINOMIAL, SIGNED, Law
+from bayescount.models.inar.laws.schedule import Schedule
+from bayescount.models.inar.laws.transition import (
+    Transition,
+    binomial,
+    geometric,
+    geometric_offspring,
+    mixture,
+    poisson,
+    poisson_difference,
+    random_sign,
+    transition,
+)
 
 SKELLAM, GINAR, NGINAR, BREAK = range(4)
+BOUNDED = {NGINAR: 0, BREAK: 1}  # which parameter is free as a share of its bound
 
 
 @inner
-def skellam_law(alpha: Any, mu1: Any, mu2: Any) -> Law:
-    return Law(SIGNED, alpha, 1.0, mu1, 0.0, mu2, 0.0, 0.0)
-
-
-@inner
-def ginar_law(alpha: Any, mu: Any) -> Law:
+def _ginar(alpha: Any, mu: Any) -> Transition:
     """Keeps a geometric law of mean `mu`: the innovation is 0 with probability alpha, else geometric."""
-    return Law(BINOMIAL, alpha, 1 - alpha, mu, 1.0, 0.0, 0.0, 0.0)
+    return transition(binomial(alpha), mixture(1 - alpha, geometric(mu), poisson(0.0)))
 
 
 @inner
-def nginar_law(beta: Any, mu_before: Any, mu: Any) -> Law:
+def _nginar(beta: Any, mu_before: Any, mu: Any) -> Transition:
     """Takes a geometric law of mean `mu_before` to one of mean `mu`, by negative-binomial thinning."""
-    return Law(NEGBINOMIAL, beta, beta * mu_before / (mu - beta), beta, 1.0, mu, 1.0, 0.0)
+    weight = beta * mu_before / (mu - beta)
+    return transition(geometric_offspring(beta), mixture(weight, geometric(beta), geometric(mu)))
 
 
 @inner
@@ -35,53 +46,39 @@ def beta_bound(mu1: Any, mu2: Any) -> Any:
 
 
 @inner
-def break_laws(alpha: Any, beta: Any, mu1: Any, mu2: Any) -> tuple[Law, Law, Law]:
-    """Before the break, at the first value after it, and from then on."""
-    return ginar_law(alpha, mu1), nginar_law(beta, mu1, mu2), nginar_law(beta, mu2, mu2)
-
-
-@inner
-def family_laws(family: int, box: Any) -> tuple[Law, Law, Law]:
-    """The three laws of a family, from parameters that are free of each other's bounds.
-
-    `box` is (alpha, mu1, mu2), (alpha, mu) or (alpha, beta, mu1, mu2), in which a
-    negative-binomial thinning parameter is given as a share of its bound.
-    """
+def family_transitions(family: int, values: Any) -> tuple[Transition, Transition, Transition]:
+    """Before a break, at the first value after it, and from then on; from the parameters themselves."""
     if family == BREAK:
-        return break_laws(box[0], box[1] * beta_bound(box[2], box[3]), box[2], box[3])
+        alpha, beta, mu1, mu2 = values[0], values[1], values[2], values[3]
+        return _ginar(alpha, mu1), _nginar(beta, mu1, mu2), _nginar(beta, mu2, mu2)
     if family == SKELLAM:
-        law = skellam_law(box[0], box[1], box[2])
+        law = transition(random_sign(values[0]), poisson_difference(values[1], values[2]))
     elif family == GINAR:
-        law = ginar_law(box[0], box[1])
+        law = _ginar(values[0], values[1])
+    elif family == NGINAR:
+        law = _nginar(values[0], values[1], values[1])
     else:
-        law = nginar_law(box[0] * beta_bound(box[1], box[1]), box[1], box[1])
+        raise ValueError("No family has this code.")
     return law, law, law
 
 
-def from_box(family: int, box: Any) -> list[Any]:
-    """The parameters themselves, in the order of `box`."""
-    values = list(box)
+@inner
+def constrained(family: int, free: Any) -> Any:
+    """The parameters themselves, from a list or an array of the free ones."""
+    values = free.copy()
     if family in (NGINAR, BREAK):
         at = int(family == BREAK)
-        values[at] = values[at] * beta_bound(values[at + 1], values[-1])
+        values[at] = free[at] * beta_bound(free[at + 1], free[-1])
     return values
 
 
-def to_box(family: int, values: Any) -> list[Any]:
-    box = list(values)
-    if family in (NGINAR, BREAK):
-        at = int(family == BREAK)
-        box[at] = box[at] / beta_bound(box[at + 1], box[-1])
-    return box
-
-
-def family_rule(family: int, box: np.ndarray, tau: int, seasons: np.ndarray) -> Rule:
-    laws = np.array([(law, law) for law in family_laws(family, box.tolist())])
-    return Rule(laws, np.full(3, np.inf), tau, seasons)
+def family_schedule(family: int, free: np.ndarray, tau: int, phases: np.ndarray) -> Schedule:
+    laws = family_transitions(family, constrained(family, free.tolist()))
+    return Schedule(np.array([(law, law) for law in laws]), np.full(3, np.inf), tau, phases)
 
 
 def break_start(series: np.ndarray, tau: int) -> np.ndarray:
-    """A box from which to search, given the break: each side's mean, or the series' if that side is empty."""
+    """Free parameters from which to search, given the break: each side's mean, or the series' if it is empty."""
     sides = (series[:tau], series[tau:])
     means = [np.nanmean(series if np.isnan(side).all() else side) + 0.05 for side in sides]
     return np.array([0.3, 0.5, *means])

@@ -7,7 +7,17 @@ from typing import Any
 import numpy as np
 
 from bayescount.jit import inner
-from bayescount.models.inar.laws.transition import BINOMIAL, Law
+from bayescount.models.inar.laws.transition import (
+    Innovation,
+    Transition,
+    binomial,
+    geometric,
+    mixture,
+    negbinomial,
+    poisson,
+    transition,
+    zero_truncated,
+)
 
 
 @dataclass(frozen=True)
@@ -20,36 +30,43 @@ class Extra:
 
 
 @dataclass(frozen=True)
-class Innovation:
-    code: int
+class InnovationLaw:
+    code: int  # its branch of `_innovation`
     floor: int = 0  # the smallest value
     extra: Extra | None = None
 
 
 INNOVATIONS = {
-    "poisson": Innovation(0),
-    "geometric": Innovation(1),
-    "zt-poisson": Innovation(2, floor=1),
-    "zt-geometric": Innovation(3, floor=1),
-    "poisson-geometric": Innovation(4, extra=Extra("rho", True, lambda excess: 1 - excess)),
-    "negbinomial": Innovation(5, extra=Extra("dispersion", False, lambda excess: 1 / (excess or 1e-12))),
+    "poisson": InnovationLaw(0),
+    "geometric": InnovationLaw(1),
+    "zt-poisson": InnovationLaw(2, floor=1),
+    "zt-geometric": InnovationLaw(3, floor=1),
+    "poisson-geometric": InnovationLaw(4, extra=Extra("rho", True, lambda excess: 1 - excess)),
+    "negbinomial": InnovationLaw(5, extra=Extra("dispersion", False, lambda excess: 1 / (excess or 1e-12))),
 }
 
 
 @inner
-def innovation_law(code: int, alpha: Any, lam: Any, extra: Any) -> Law:
-    """Binomial thinning with an innovation of mean `lam`. Arithmetic only: PyMC's graph uses it too."""
+def _innovation(code: int, lam: Any, extra: Any) -> Innovation:
+    """Each has the mean `lam`."""
     if code == 0:
-        return Law(BINOMIAL, alpha, 1.0, lam, 0.0, 0.0, 0.0, 0.0)
+        return poisson(lam)
     if code == 1:
-        return Law(BINOMIAL, alpha, 1.0, lam, 1.0, 0.0, 0.0, 0.0)
+        return geometric(lam)
     if code == 2:
-        return Law(BINOMIAL, alpha, 1.0, _untruncated_rate(lam), 0.0, 0.0, 0.0, 1.0)
+        return zero_truncated(poisson(_untruncated_rate(lam)))
     if code == 3:
-        return Law(BINOMIAL, alpha, 1.0, lam - 1, 1.0, 0.0, 0.0, 1.0)
+        return zero_truncated(geometric(lam - 1))
     if code == 4:
-        return Law(BINOMIAL, alpha, extra, lam, 0.0, lam, 1.0, 0.0)
-    return Law(BINOMIAL, alpha, 1.0, lam, 1 / extra, 0.0, 0.0, 0.0)
+        return mixture(extra, poisson(lam), geometric(lam))
+    if code == 5:
+        return negbinomial(lam, extra)
+    raise ValueError("No innovation law has this code.")
+
+
+@inner
+def inar(code: int, alpha: Any, lam: Any, extra: Any) -> Transition:
+    return transition(binomial(alpha), _innovation(code, lam, extra))
 
 
 @inner

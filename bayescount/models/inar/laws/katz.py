@@ -24,14 +24,16 @@ class Katz(NamedTuple):
 
 
 @inner
-def katz(mean: float, spread: float) -> Katz:
-    """The law with variance mean (1 + spread mean). Spread -1 is Bernoulli, 0 Poisson and 1 geometric."""
+def katz(mean: float, overdispersion: float) -> Katz:
+    """The law with variance mean (1 + overdispersion mean): at -1 Bernoulli, at 0 Poisson and at 1 geometric."""
     mean = max(mean, 1e-100)
-    if spread == 0:
+    if overdispersion == 0:
         return Katz(mean, 0.0, 0.0, math.log(mean), -mean)
-    scaled = max(spread * mean, 2e-16 - 1)
+    scaled = max(overdispersion * mean, 2e-16 - 1)
     b = scaled / (1 + scaled)
-    return Katz(b / spread, b, abs(1 / spread), math.log(abs(b)), -math.log1p(scaled) / spread)
+    return Katz(
+        b / overdispersion, b, abs(1 / overdispersion), math.log(abs(b)), -math.log1p(scaled) / overdispersion
+    )
 
 
 @inner

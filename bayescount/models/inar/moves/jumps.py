@@ -7,16 +7,17 @@ threshold and d afresh from a least-squares approximation to their posterior.
 """
 
 import math
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from bayescount.jit import inner
-from bayescount.models.inar.moves.gaps import Completed, Pairs
+from bayescount.models.inar.moves.gaps import Pairs
 from bayescount.models.inar.moves.seasons import (
     Row,
-    Spec,
     State,
+    Target,
     column_prior,
     extra_value,
     row_of,
@@ -47,73 +48,84 @@ class Candidates(NamedTuple):
     share_prior: np.ndarray  # Beta arguments, for the probability that a season has a threshold
 
 
-def _approximation(x: np.ndarray, y: np.ndarray, counts: np.ndarray, cuts: np.ndarray) -> np.ndarray:
+def _approximation(pairs: Pairs, own: slice, counts: np.ndarray, thresholds: np.ndarray) -> np.ndarray:
+    """The rows of `jumps`, from the pairs `own` of one season."""
+    x, y = (pairs.y[pairs.at[own] - lag].astype(float) for lag in (1, 0))
     order = np.argsort(x)
-    x, y, counts = x[order], y[order], counts[order] + 1e-9
-    total = counts.sum()
-    x_mean = counts @ x / total
-    centered, spread = x - x_mean, counts @ (x - x_mean) ** 2 + 1e-6
-    residuals = y - counts @ y / total - centered * (counts @ (centered * y)) / spread
-    variance = (counts @ residuals**2 + 1 + counts @ y / total) / (total + 1)
-    terms = counts * x * np.array([np.ones_like(x), centered, x, residuals])
-    above = np.append(terms[:, ::-1].cumsum(axis=1)[:, ::-1], np.zeros((4, 1)), axis=1)
-    h, hx, hh, hy = above[:, np.searchsorted(x, cuts, side="right")]
-    q = hx / spread
+    x, y, scales, counts = x[order], y[order], pairs.scales[own][order], counts[own][order] + 1e-9
+    steps, total = counts.sum(), (counts * scales**2).sum()
+    x_mean, y_mean = counts * scales @ x / total, counts * scales @ y / total
+    centered = x - x_mean * scales
+    squares = counts @ centered**2 + 1e-6
+    residuals = y - y_mean * scales - centered * (counts @ (centered * y)) / squares
+    variance = (counts @ residuals**2 + 1 + y_mean) / (steps + 1)
+    products = counts * x * np.array([scales, centered, x, residuals])
+    above = np.append(products[:, ::-1].cumsum(axis=1)[:, ::-1], np.zeros((4, 1)), axis=1)
+    h, hx, hh, hy = above[:, np.searchsorted(x, thresholds, side="right")]
+    q = hx / squares
     precision = np.maximum(hh - h**2 / total - q * hx, 0) / variance + 1 / _CONTRAST_VARIANCE
     contrast = hy / variance / precision
     evidence = 0.5 * (contrast**2 * precision - np.log(precision))
     chance = np.exp(evidence - evidence.max())
-    chance = 0.7 * chance / chance.sum() + 0.3 / len(cuts)
+    chance = 0.7 * chance / chance.sum() + 0.3 / len(thresholds)
     return np.column_stack([chance, h / total - q * x_mean, q, contrast, 0.65 / np.sqrt(precision)])
 
 
-def candidates(
-    series: Completed, lowest: np.ndarray, sizes: np.ndarray, share_prior: np.ndarray
-) -> Candidates:
-    pairs, jumps = series.pairs, [np.empty((0, 5))]
-    for s in np.flatnonzero(sizes):
-        own = slice(pairs.edges[s], pairs.edges[s + 1])
-        x, y = (pairs.y[pairs.at[own] - lag].astype(float) for lag in (1, 0))
-        jumps.append(_approximation(x, y, series.observed_counts[own], lowest[s] + np.arange(sizes[s])))
-    return Candidates(lowest.astype(np.int64), np.append(0, sizes.cumsum()), np.vstack(jumps), share_prior)
+@dataclass(frozen=True, eq=False)
+class Thresholds:
+    """By season: where a threshold may lie."""
+
+    fixed: np.ndarray  # NaN where it is inferred, infinite where there is one regime
+    lowest: np.ndarray
+    sizes: np.ndarray  # how many values an inferred one can take; otherwise 0
+    share_prior: np.ndarray
+
+    def candidates(self, pairs: Pairs, counts: np.ndarray) -> Candidates:
+        """`counts` weighs each pair. Under terms, lam stands beside the pairs' scales in the regression."""
+        jumps = [
+            _approximation(pairs, slice(*pairs.edges[s : s + 2]), counts, self.lowest[s] + np.arange(size))
+            for s, size in enumerate(self.sizes)
+            if size
+        ]
+        edges = np.append(0, self.sizes.cumsum())
+        return Candidates(self.lowest, edges, np.vstack([np.empty((0, 5)), *jumps]), self.share_prior)
 
 
 @inner
-def high_proposal(spec: Spec, state: State, s: int) -> tuple[float, float]:
+def high_proposal(target: Target, state: State, s: int) -> tuple[float, float]:
     """A logistic law close to the prior of the high regime's logit alpha; equal to it, if that is uniform."""
-    family, first, second = column_prior(spec, state.hyper, s, 1)
+    family, first, second = column_prior(target, state.hyper, s, 1)
     if family == BETA:
-        return math.log(first / second), math.sqrt((1 / first + 1 / second) / 2)
+        variance = (1 / first + 1 / second) / 2  # the tails of a U-shaped prior are that long, not its root
+        return math.log(first / second), max(math.sqrt(variance), variance)
     return first, 0.58 * second
 
 
 @inner
-def _jump_weight(
-    spec: Spec, state: State, choices: Candidates, s: int, row: Row, at: int, odds: float
-) -> float:
+def _jump_weight(target: Target, state: State, choices: Candidates, s: int, row: Row, at: int) -> float:
     """ln(prior / proposal) of a row at candidate `at` (-1 for none), as densities of alpha and lam."""
-    weight = row_prior(spec, state.hyper, s, row) + softplus(row[0]) + softplus(-row[0]) - row[2]
+    weight = row_prior(target, state.hyper, s, row) + softplus(row[0]) + softplus(-row[0]) - row[2]
     if at < 0:
-        center, scale = high_proposal(spec, state, s)
+        center, scale = high_proposal(target, state, s)
         return weight - math.log(_PROPOSE_NONE) - log_logistic(row[1], center, scale)
     size = choices.edges[s + 1] - choices.edges[s]
-    weight += softplus(row[1]) + softplus(-row[1]) + odds
+    weight += softplus(row[1]) + softplus(-row[1]) + state.odds[0]
     weight -= math.log(size * (1 - _PROPOSE_NONE) * choices.jumps[at, 0])
     return weight - log_logistic(expit(row[1]) - expit(row[0]), choices.jumps[at, 3], choices.jumps[at, 4])
 
 
 @inner
 def jump(
-    rng: np.random.Generator, pairs: Pairs, spec: Spec, state: State, choices: Candidates, s: int, odds: float
+    rng: np.random.Generator, pairs: Pairs, target: Target, state: State, choices: Candidates, s: int
 ) -> None:
     old, base = row_of(state.rows, s), choices.edges[s] - choices.lowest[s]
     alpha, lam, was, at = expit(old[0]), math.exp(old[2]), -1, -1
-    if state.cuts[s] < np.inf:
-        was, contrast = base + int(state.cuts[s]), expit(old[1]) - alpha
+    if state.thresholds[s] < np.inf:
+        was, contrast = base + int(state.thresholds[s]), expit(old[1]) - alpha
         alpha, lam = alpha + contrast * choices.jumps[was, 2], lam + contrast * choices.jumps[was, 1]
     if rng.random() < _PROPOSE_NONE:
-        center, scale = high_proposal(spec, state, s)
-        high, cut = draw_logistic(rng, center, scale), np.inf
+        center, scale = high_proposal(target, state, s)
+        high, threshold = draw_logistic(rng, center, scale), np.inf
     else:
         at, left = choices.edges[s], rng.random()
         while at < choices.edges[s + 1] - 1 and left >= choices.jumps[at, 0]:
@@ -122,12 +134,12 @@ def jump(
         alpha, lam = alpha - contrast * choices.jumps[at, 2], lam - contrast * choices.jumps[at, 1]
         if not 0 < alpha + contrast < 1:
             return
-        high, cut = logit(alpha + contrast), float(at - base)
+        high, threshold = logit(alpha + contrast), float(at - base)
     if not (0 < alpha < 1 and lam > 0):
         return
     new = (logit(alpha), high, math.log(lam))
-    loglik = season_loglik(pairs, spec, s, new, cut, extra_value(spec, state.extra[0]))
-    gain = loglik + _jump_weight(spec, state, choices, s, new, at, odds)
-    if accepts(rng, gain - state.logliks[s] - _jump_weight(spec, state, choices, s, old, was, odds)):
+    loglik = season_loglik(pairs, target, s, new, threshold, extra_value(target, state.extra[0]))
+    gain = loglik + _jump_weight(target, state, choices, s, new, at)
+    if accepts(rng, gain - state.logliks[s] - _jump_weight(target, state, choices, s, old, was)):
         set_row(state.rows, s, new)
-        state.cuts[s], state.logliks[s] = cut, loglik
+        state.thresholds[s], state.logliks[s] = threshold, loglik

@@ -11,8 +11,8 @@ import numpy as np
 from bayescount.jit import compiled, inner
 from bayescount.models.inar.moves.gaps import Pairs
 from bayescount.models.inar.moves.seasons import (
-    Spec,
     State,
+    Target,
     extra_value,
     regime_sums,
     row_of,
@@ -33,18 +33,18 @@ def shared_moves(pooled: np.ndarray, extra: bool) -> np.ndarray:
 
 
 @inner
-def hyperprior(spec: Spec, column: int, center: float, log_spread: float) -> float:
-    mean, sd, scale = row_of(spec.hyperpriors, column)
+def hyperprior(target: Target, column: int, center: float, log_spread: float) -> float:
+    mean, sd, scale = row_of(target.hyperpriors, column)
     return log_spread - 0.5 * (((center - mean) / sd) ** 2 + (math.exp(log_spread) / scale) ** 2)
 
 
 @inner
-def _whole_prior(spec: Spec, rows: np.ndarray, hyper: np.ndarray, extra: float) -> float:
-    total = log_prior(spec.extra_prior[0], spec.extra_prior[1], spec.extra_prior[2], extra)
+def whole_prior(target: Target, rows: np.ndarray, hyper: np.ndarray, extra: float) -> float:
+    total = log_prior(target.extra_prior[0], target.extra_prior[1], target.extra_prior[2], extra)
     for column in range(3):
-        total += hyperprior(spec, column, hyper[column, 0], hyper[column, 1])
+        total += hyperprior(target, column, hyper[column, 0], hyper[column, 1])
     for s in range(len(rows)):
-        total += row_prior(spec, hyper, s, row_of(rows, s))
+        total += row_prior(target, hyper, s, row_of(rows, s))
     return total
 
 
@@ -53,7 +53,7 @@ def _keep_means(pairs: Pairs, state: State, rows: np.ndarray, hyper: np.ndarray,
     """Change each lam to make up for the change in alpha. Returns the log Jacobian."""
     jacobian = 0.0
     for s in range(len(rows)):
-        count, low, _, high, _ = regime_sums(pairs, s, state.cuts[s])
+        count, low, _, high, _ = regime_sums(pairs, s, state.thresholds[s])
         rise = low * (expit(rows[s, 0]) - expit(state.rows[s, 0]))
         rise += high * (expit(rows[s, 1]) - expit(state.rows[s, 1]))
         lam = math.exp(rows[s, 2]) - rise / max(count, 1.0)
@@ -68,30 +68,30 @@ def _keep_means(pairs: Pairs, state: State, rows: np.ndarray, hyper: np.ndarray,
 
 @inner
 def _move_together(
-    rng: np.random.Generator, pairs: Pairs, spec: Spec, state: State, move: int, step: float
+    rng: np.random.Generator, pairs: Pairs, target: Target, state: State, move: int, step: float
 ) -> bool:
     rows, hyper, logliks = state.rows.copy(), state.hyper.copy(), state.logliks.copy()
-    kind = spec.shared_moves[move, 3]
+    kind = target.shared_moves[move, 3]
     extra, gain = state.extra[0] + step * (kind == EXTRA), 0.0
     for column in range(3):
-        if spec.shared_moves[move, column]:
+        if target.shared_moves[move, column]:
             for s in range(len(rows)):
                 rows[s, column] += (
                     step if kind == SHIFT else math.expm1(step) * (rows[s, column] - hyper[column, 0])
                 )
             hyper[column, kind] += step
             gain += len(rows) * step * (kind == STRETCH)
-    if spec.shared_moves[move, 0] or spec.shared_moves[move, 1]:
-        gain += _keep_means(pairs, state, rows, hyper, spec.pooled[2])
-    gain += _whole_prior(spec, rows, hyper, extra) - _whole_prior(
-        spec, state.rows, state.hyper, state.extra[0]
+    if target.shared_moves[move, 0] or target.shared_moves[move, 1]:
+        gain += _keep_means(pairs, state, rows, hyper, target.pooled[2])
+    gain += whole_prior(target, rows, hyper, extra) - whole_prior(
+        target, state.rows, state.hyper, state.extra[0]
     )
     if not gain > -np.inf:
         return False
     for s in range(len(rows)):
-        if state.cuts[s] < np.inf or spec.shared_moves[move, 0] or not spec.shared_moves[move, 1]:
+        if state.thresholds[s] < np.inf or target.shared_moves[move, 0] or not target.shared_moves[move, 1]:
             logliks[s] = season_loglik(
-                pairs, spec, s, row_of(rows, s), state.cuts[s], extra_value(spec, extra)
+                pairs, target, s, row_of(rows, s), state.thresholds[s], extra_value(target, extra)
             )
             gain += logliks[s] - state.logliks[s]
     if not accepts(rng, gain):
@@ -105,7 +105,7 @@ def _move_together(
 
 
 @inner
-def _move_given_seasons(rng: np.random.Generator, spec: Spec, state: State, column: int) -> None:
+def _move_given_seasons(rng: np.random.Generator, target: Target, state: State, column: int) -> None:
     count = len(state.rows)
     mean = squares = 0.0
     for s in range(count):
@@ -119,27 +119,27 @@ def _move_given_seasons(rng: np.random.Generator, spec: Spec, state: State, colu
             center += 2 * leap(rng) * math.exp(log_spread) / math.sqrt(count)
         elif turn:
             log_spread += 2 * leap(rng) / math.sqrt(2 * count)
-        score = hyperprior(spec, column, center, log_spread) - count * log_spread
+        score = hyperprior(target, column, center, log_spread) - count * log_spread
         score -= 0.5 * (squares + count * (mean - center) ** 2) * math.exp(-2 * log_spread)
         if accepts(rng, score - current):
             state.hyper[column, 0], state.hyper[column, 1], current = center, log_spread, score
 
 
 @compiled
-def move_shared(rng: np.random.Generator, pairs: Pairs, spec: Spec, state: State, rate: float) -> None:
+def move_shared(rng: np.random.Generator, pairs: Pairs, target: Target, state: State, rate: float) -> None:
     low = high = 1.0
     for s in range(len(state.rows)):
-        sums = regime_sums(pairs, s, state.cuts[s])
+        sums = regime_sums(pairs, s, state.thresholds[s])
         low += sums[2]
         high += sums[4]
-    for move in range(len(spec.shared_moves)):
-        step = leap(rng) * state.shared_scales[move]
+    for move in range(len(target.shared_moves)):
+        step = leap(rng) * state.shared_step_sizes[move]
         # The less of the data a regime holds at the current thresholds, the further its alphas can go.
-        held = low * spec.shared_moves[move, 0] + high * spec.shared_moves[move, 1]
+        held = low * target.shared_moves[move, 0] + high * target.shared_moves[move, 1]
         if held > 0:
             step /= math.sqrt(0.02 + held / (low + high))
-        accepted = _move_together(rng, pairs, spec, state, move, step)
-        state.shared_scales[move] = adapted(state.shared_scales[move], accepted, rate)
+        accepted = _move_together(rng, pairs, target, state, move, step)
+        state.shared_step_sizes[move] = adapted(state.shared_step_sizes[move], accepted, rate)
     for column in range(3):
-        if spec.pooled[column]:
-            _move_given_seasons(rng, spec, state, column)
+        if target.pooled[column]:
+            _move_given_seasons(rng, target, state, column)

@@ -9,15 +9,17 @@ from typing import NamedTuple
 import numpy as np
 
 from bayescount.jit import compiled, inner
-from bayescount.models.inar.laws.innovations import innovation_law
-from bayescount.models.inar.laws.transition import Step, log_step, prepare
+from bayescount.models.inar.laws.innovations import inar
+from bayescount.models.inar.laws.transition import FIELDS, Prepared, log_step, prepare, prepare_with
 from bayescount.models.inar.moves.gaps import Pairs
 from bayescount.samplers.metropolis import BETA, NORMAL, accepts, adapted, expit, leap, log_prior, logit
 
 Row = tuple[float, float, float]
 
 
-class Spec(NamedTuple):
+class Target(NamedTuple):
+    """The innovation law and the priors."""
+
     code: int  # of the innovation law
     floor: float
     priors: np.ndarray  # season by column: a coded prior, unless the column is pooled
@@ -29,12 +31,23 @@ class Spec(NamedTuple):
 
 class State(NamedTuple):
     rows: np.ndarray
-    cuts: np.ndarray  # by season; infinite where there is one regime
+    thresholds: np.ndarray  # by season; infinite where there is one regime
     hyper: np.ndarray  # by column: the center, and ln spread
     extra: np.ndarray  # one value, unconstrained
+    odds: np.ndarray  # one value: the log odds that a season has a threshold
     logliks: np.ndarray  # by season, at this state
-    scales: np.ndarray  # season by number of regimes by move
-    shared_scales: np.ndarray
+    step_sizes: np.ndarray  # season by number of regimes by move
+    shared_step_sizes: np.ndarray
+
+
+class Regime(NamedTuple):
+    """One regime of one season: its transition without terms, and what is needed to make it with them."""
+
+    plain: Prepared
+    code: int
+    floor: float
+    arrivals: float  # lam - floor
+    extra: float
 
 
 @inner
@@ -48,50 +61,62 @@ def set_row(rows: np.ndarray, s: int, row: Row) -> None:
 
 
 @inner
-def extra_value(spec: Spec, u: float) -> float:
-    return expit(u) if spec.extra_prior[0] == BETA else math.exp(u)
+def extra_value(target: Target, u: float) -> float:
+    return expit(u) if target.extra_prior[0] == BETA else math.exp(u)
 
 
 @inner
-def regime_step(spec: Spec, u_alpha: float, u_lam: float, extra: float) -> Step:
-    return prepare(innovation_law(spec.code, expit(u_alpha), spec.floor + math.exp(u_lam), extra))
+def regime_of(target: Target, u_alpha: float, u_lam: float, extra: float) -> Regime:
+    arrivals = math.exp(u_lam)
+    plain = prepare(inar(target.code, expit(u_alpha), target.floor + arrivals, extra))
+    return Regime(plain, target.code, target.floor, arrivals, extra)
 
 
 @inner
-def season_loglik(pairs: Pairs, spec: Spec, s: int, row: Row, cut: float, extra: float) -> float:
-    low = regime_step(spec, row[0], row[2], extra)
-    high = regime_step(spec, row[1], row[2], extra) if cut < np.inf else low
+def under_terms(regime: Regime, scale: float) -> Prepared:
+    if scale == 1:
+        return regime.plain
+    law = inar(regime.code, regime.plain.law.alpha, regime.floor + regime.arrivals * scale, regime.extra)
+    return prepare_with(law, regime.plain.offspring)
+
+
+@inner
+def season_loglik(pairs: Pairs, target: Target, s: int, row: Row, threshold: float, extra: float) -> float:
+    low = regime_of(target, row[0], row[2], extra)
+    high = regime_of(target, row[1], row[2], extra) if threshold < np.inf else low
     total = 0.0
     for m in range(pairs.edges[s], pairs.edges[s + 1]):
-        x = pairs.y[pairs.at[m] - 1]
-        total += pairs.counts[m] * log_step(high if x > cut else low, x, pairs.y[pairs.at[m]])
+        x, y = pairs.y[pairs.at[m] - 1], pairs.y[pairs.at[m]]
+        total += pairs.counts[m] * log_step(
+            under_terms(high if x > threshold else low, pairs.scales[m]), x, y
+        )
     return total
 
 
 @inner
-def column_prior(spec: Spec, hyper: np.ndarray, s: int, column: int) -> Row:
-    if spec.pooled[column]:
+def column_prior(target: Target, hyper: np.ndarray, s: int, column: int) -> Row:
+    if target.pooled[column]:
         return NORMAL, hyper[column, 0], math.exp(hyper[column, 1])
-    return spec.priors[s, column, 0], spec.priors[s, column, 1], spec.priors[s, column, 2]
+    return target.priors[s, column, 0], target.priors[s, column, 1], target.priors[s, column, 2]
 
 
 @inner
-def row_prior(spec: Spec, hyper: np.ndarray, s: int, row: Row) -> float:
+def row_prior(target: Target, hyper: np.ndarray, s: int, row: Row) -> float:
     total = 0.0
     for column in range(3):
-        family, first, second = column_prior(spec, hyper, s, column)
+        family, first, second = column_prior(target, hyper, s, column)
         total += log_prior(family, first, second, row[column])
     return total
 
 
 @inner
-def regime_sums(pairs: Pairs, s: int, cut: float) -> tuple[float, float, float, float, float]:
-    """The number of steps, and the sums of x and x² in the low regime and in the high one."""
+def regime_sums(pairs: Pairs, s: int, threshold: float) -> tuple[float, float, float, float, float]:
+    """The number of steps, weighted by their terms; and the sums of x and x² in the low regime and in the high one."""
     count = low = low_squares = high = high_squares = 0.0
     for m in range(pairs.edges[s], pairs.edges[s + 1]):
         x, weight = pairs.y[pairs.at[m] - 1], pairs.counts[m]
-        count += weight
-        if x > cut:
+        count += weight * pairs.scales[m]
+        if x > threshold:
             high, high_squares = high + weight * x, high_squares + weight * x * x
         else:
             low, low_squares = low + weight * x, low_squares + weight * x * x
@@ -112,56 +137,60 @@ def _shifted(u: float, change: float) -> tuple[float, float]:
 
 @inner
 def _move_season(
-    rng: np.random.Generator, pairs: Pairs, spec: Spec, state: State, s: int, rate: float
+    rng: np.random.Generator, pairs: Pairs, target: Target, state: State, s: int, rate: float
 ) -> None:
     """Each parameter alone; then lam with each alpha following it along the ridge of equal fitted means."""
-    cut, extra = state.cuts[s], extra_value(spec, state.extra[0])
-    split = int(cut < np.inf)
-    _, low, low_squares, high, high_squares = regime_sums(pairs, s, cut)
+    threshold, extra = state.thresholds[s], extra_value(target, state.extra[0])
+    split = int(threshold < np.inf)
+    _, low, low_squares, high, high_squares = regime_sums(pairs, s, threshold)
     row = row_of(state.rows, s)
-    prior = row_prior(spec, state.hyper, s, row)
+    prior = row_prior(target, state.hyper, s, row)
     for move in range(4):
         if move == 1 and not split:
             continue
-        step, jacobian = leap(rng) * state.scales[s, split, move], 0.0
+        step, jacobian = leap(rng) * state.step_sizes[s, split, move], 0.0
         new = (row[0] + step * (move == 0), row[1] + step * (move == 1), row[2] + step * (move >= 2))
         if move == 3:
             fall = math.exp(row[2]) - math.exp(new[2])
             u_low, by_low = _shifted(row[0], fall * low / max(low_squares, 1.0))
             u_high, by_high = _shifted(row[1], fall * high / max(high_squares, 1.0))
             new, jacobian = (u_low, u_high, new[2]), by_low + by_high
-        new_prior = row_prior(spec, state.hyper, s, new)
+        new_prior = row_prior(target, state.hyper, s, new)
         accepted = False
         if new_prior + jacobian > -np.inf:
-            loglik = season_loglik(pairs, spec, s, new, cut, extra)
+            loglik = season_loglik(pairs, target, s, new, threshold, extra)
             accepted = accepts(rng, loglik + new_prior + jacobian - state.logliks[s] - prior)
             if accepted:
                 row, prior, state.logliks[s] = new, new_prior, loglik
-        state.scales[s, split, move] = adapted(state.scales[s, split, move], accepted, rate)
+        state.step_sizes[s, split, move] = adapted(state.step_sizes[s, split, move], accepted, rate)
     set_row(state.rows, s, row)
 
 
 @compiled
 def move_seasons(
-    rng: np.random.Generator, pairs: Pairs, spec: Spec, state: State, rate: float, repeats: int, stale: bool
+    rng: np.random.Generator, pairs: Pairs, target: Target, state: State, rate: float, repeats: int
 ) -> None:
-    """`stale` says that the data have changed since the state's log-likelihoods were computed."""
     for s in range(len(state.rows)):
-        if stale:
-            extra = extra_value(spec, state.extra[0])
-            state.logliks[s] = season_loglik(pairs, spec, s, row_of(state.rows, s), state.cuts[s], extra)
         for _ in range(repeats):
-            _move_season(rng, pairs, spec, state, s, rate)
+            _move_season(rng, pairs, target, state, s, rate)
 
 
 @compiled
-def season_laws(spec: Spec, state: State) -> np.ndarray:
-    """The `laws` of this state's Rule."""
-    laws, extra = np.empty((len(state.rows), 2, 8)), extra_value(spec, state.extra[0])
-    for s in range(len(laws)):
+def rescore(pairs: Pairs, target: Target, state: State) -> None:
+    """Bring the state's log-likelihoods up to date, as when the imputations have changed."""
+    extra = extra_value(target, state.extra[0])
+    for s in range(len(state.rows)):
+        state.logliks[s] = season_loglik(pairs, target, s, row_of(state.rows, s), state.thresholds[s], extra)
+
+
+@compiled
+def transition_table(target: Target, state: State, seasons: np.ndarray, scales: np.ndarray) -> np.ndarray:
+    """The transitions of a `Schedule` whose phases have these seasons, and these multiples of their arrivals."""
+    table, extra = np.empty((len(seasons), 2, FIELDS)), extra_value(target, state.extra[0])
+    for phase, s in enumerate(seasons):
+        lam = target.floor + math.exp(state.rows[s, 2]) * scales[phase]
         for regime in range(2):
-            lam = spec.floor + math.exp(state.rows[s, 2])
-            law = innovation_law(spec.code, expit(state.rows[s, regime]), lam, extra)
-            for field in range(8):
-                laws[s, regime, field] = law[field]
-    return laws
+            law = inar(target.code, expit(state.rows[s, regime]), lam, extra)
+            for field in range(FIELDS):
+                table[phase, regime, field] = law[field]
+    return table

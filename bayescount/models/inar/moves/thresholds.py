@@ -5,6 +5,7 @@ with a threshold is tied to their number. Both mix far faster when the threshold
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,7 +14,14 @@ from bayescount.models.inar.laws.transition import log_step
 from bayescount.models.inar.moves.gaps import Pairs
 from bayescount.models.inar.moves.jumps import Candidates, high_proposal, jump
 from bayescount.models.inar.moves.pooling import hyperprior
-from bayescount.models.inar.moves.seasons import Spec, State, column_prior, extra_value, regime_step
+from bayescount.models.inar.moves.seasons import (
+    State,
+    Target,
+    column_prior,
+    extra_value,
+    regime_of,
+    under_terms,
+)
 from bayescount.samplers.metropolis import (
     BETA,
     accepts,
@@ -28,19 +36,29 @@ from bayescount.samplers.metropolis import (
 _HIGH = 1  # the column of the high regime's alpha
 
 
+class _Collapsed(NamedTuple):
+    """The likelihood with the thresholds summed out."""
+
+    choices: Candidates
+    linear: np.ndarray  # by pair: its log-probability in the low regime
+    factors: np.ndarray  # by season: the log Bayes factor for a threshold
+
+
 @inner
-def _gains(
-    pairs: Pairs, spec: Spec, state: State, choices: Candidates, plain: np.ndarray, s: int, u: float
-) -> np.ndarray:
+def _gains(pairs: Pairs, target: Target, state: State, collapsed: _Collapsed, s: int, u: float) -> np.ndarray:
     """At each of a season's thresholds, the log-likelihood with logit alpha = u above it, less with none."""
+    choices = collapsed.choices
     size, lowest = choices.edges[s + 1] - choices.edges[s], choices.lowest[s]
     gains = np.zeros(max(size, 1))
-    if size or state.cuts[s] < np.inf:
-        high = regime_step(spec, u, state.rows[s, 2], extra_value(spec, state.extra[0]))
+    if size or state.thresholds[s] < np.inf:
+        high = regime_of(target, u, state.rows[s, 2], extra_value(target, state.extra[0]))
         for m in range(pairs.edges[s], pairs.edges[s + 1]):
             x = pairs.y[pairs.at[m] - 1]
             if x > lowest:
-                gain = log_step(high, x, pairs.y[pairs.at[m]]) - plain[m]
+                gain = (
+                    log_step(under_terms(high, pairs.scales[m]), x, pairs.y[pairs.at[m]])
+                    - collapsed.linear[m]
+                )
                 gains[min(x - lowest, len(gains)) - 1] += pairs.counts[m] * gain
     for c in range(size - 2, -1, -1):
         gains[c] += gains[c + 1]
@@ -79,21 +97,15 @@ def _move_share(rng: np.random.Generator, choices: Candidates, factors: np.ndarr
 
 @inner
 def _renew_each(
-    rng: np.random.Generator,
-    pairs: Pairs,
-    spec: Spec,
-    state: State,
-    choices: Candidates,
-    plain: np.ndarray,
-    factors: np.ndarray,
-    odds: float,
+    rng: np.random.Generator, pairs: Pairs, target: Target, state: State, collapsed: _Collapsed
 ) -> None:
     """Propose each season's high alpha from about its prior."""
+    choices, factors, odds = collapsed.choices, collapsed.factors, state.odds[0]
     for s in range(len(factors)):
-        center, scale = high_proposal(spec, state, s)
-        family, first, second = column_prior(spec, state.hyper, s, _HIGH)
+        center, scale = high_proposal(target, state, s)
+        family, first, second = column_prior(target, state.hyper, s, _HIGH)
         old, new = state.rows[s, _HIGH], draw_logistic(rng, center, scale)
-        factor = _log_mean(_gains(pairs, spec, state, choices, plain, s, new))
+        factor = _log_mean(_gains(pairs, target, state, collapsed, s, new))
         gain = log_prior(family, first, second, new) - log_logistic(new, center, scale)
         gain -= log_prior(family, first, second, old) - log_logistic(old, center, scale)
         if accepts(
@@ -104,28 +116,22 @@ def _renew_each(
 
 @inner
 def _carry_all(
-    rng: np.random.Generator,
-    pairs: Pairs,
-    spec: Spec,
-    state: State,
-    choices: Candidates,
-    plain: np.ndarray,
-    factors: np.ndarray,
-    odds: float,
+    rng: np.random.Generator, pairs: Pairs, target: Target, state: State, collapsed: _Collapsed
 ) -> None:
     """Shift or stretch the pooled high alphas, with center and spread. The Jacobian cancels their prior."""
+    choices, factors, odds = collapsed.choices, collapsed.factors, state.odds[0]
     center, log_spread = state.hyper[_HIGH, 0], state.hyper[_HIGH, 1]
     shift = leap(rng) * 3 * rng.random() ** 2
     stretch = leap(rng) * 2 * rng.random() if abs(shift) < 0.5 else 0.0
-    gain = hyperprior(spec, _HIGH, center + shift, log_spread + stretch) - hyperprior(
-        spec, _HIGH, center, log_spread
+    gain = hyperprior(target, _HIGH, center + shift, log_spread + stretch) - hyperprior(
+        target, _HIGH, center, log_spread
     )
     moved = np.empty((len(factors), 2))
     for s in range(len(factors)):
         u = center + shift + math.exp(stretch) * (state.rows[s, _HIGH] - center)
         if not log_prior(BETA, 1.0, 1.0, u) > -np.inf:
             return
-        moved[s, 0], moved[s, 1] = u, _log_mean(_gains(pairs, spec, state, choices, plain, s, u))
+        moved[s, 0], moved[s, 1] = u, _log_mean(_gains(pairs, target, state, collapsed, s, u))
         gain += _summed_out(choices, s, moved[s, 1], odds) - _summed_out(choices, s, factors[s], odds)
     if accepts(rng, gain):
         state.hyper[_HIGH, 0], state.hyper[_HIGH, 1] = center + shift, log_spread + stretch
@@ -135,34 +141,35 @@ def _carry_all(
 
 @compiled
 def move_thresholds(
-    rng: np.random.Generator, pairs: Pairs, spec: Spec, state: State, choices: Candidates, odds: float
-) -> float:
-    """Returns the new log odds that a season has a threshold."""
-    plain, factors = np.empty(len(pairs.at)), np.empty(len(state.rows))
+    rng: np.random.Generator, pairs: Pairs, target: Target, state: State, choices: Candidates
+) -> None:
+    linear, factors = np.empty(len(pairs.at)), np.empty(len(state.rows))
+    collapsed = _Collapsed(choices, linear, factors)
     for s in range(len(factors)):
         if choices.edges[s + 1] > choices.edges[s]:
-            jump(rng, pairs, spec, state, choices, s, odds)
-        low = regime_step(spec, state.rows[s, 0], state.rows[s, 2], extra_value(spec, state.extra[0]))
+            jump(rng, pairs, target, state, choices, s)
+        low = regime_of(target, state.rows[s, 0], state.rows[s, 2], extra_value(target, state.extra[0]))
         state.logliks[s] = 0.0
         for m in range(pairs.edges[s], pairs.edges[s + 1]):
-            plain[m] = log_step(low, pairs.y[pairs.at[m] - 1], pairs.y[pairs.at[m]])
-            state.logliks[s] += pairs.counts[m] * plain[m]
-        factors[s] = _log_mean(_gains(pairs, spec, state, choices, plain, s, state.rows[s, _HIGH]))
-    _renew_each(rng, pairs, spec, state, choices, plain, factors, odds)
-    if spec.pooled[_HIGH]:
-        _carry_all(rng, pairs, spec, state, choices, plain, factors, odds)
-    odds = _move_share(rng, choices, factors, odds)
+            linear[m] = log_step(
+                under_terms(low, pairs.scales[m]), pairs.y[pairs.at[m] - 1], pairs.y[pairs.at[m]]
+            )
+            state.logliks[s] += pairs.counts[m] * linear[m]
+        factors[s] = _log_mean(_gains(pairs, target, state, collapsed, s, state.rows[s, _HIGH]))
+    _renew_each(rng, pairs, target, state, collapsed)
+    if target.pooled[_HIGH]:
+        _carry_all(rng, pairs, target, state, collapsed)
+    odds = state.odds[0] = _move_share(rng, choices, factors, state.odds[0])
     for s in range(len(factors)):
         if choices.edges[s + 1] == choices.edges[s]:
             state.logliks[s] += factors[s]
         elif rng.random() < expit(odds + factors[s]):
-            gains = _gains(pairs, spec, state, choices, plain, s, state.rows[s, _HIGH])
+            gains = _gains(pairs, target, state, collapsed, s, state.rows[s, _HIGH])
             chosen, left = 0, rng.random() * len(gains) - math.exp(gains[0] - factors[s])
             while left >= 0 and chosen < len(gains) - 1:
                 chosen += 1
                 left -= math.exp(gains[chosen] - factors[s])
-            state.cuts[s] = choices.lowest[s] + chosen
+            state.thresholds[s] = choices.lowest[s] + chosen
             state.logliks[s] += gains[chosen]
         else:
-            state.cuts[s] = np.inf
-    return odds
+            state.thresholds[s] = np.inf

@@ -5,14 +5,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bayescount.models.inar.estimators.common import Found, observed_steps, regression, require_variation
-from bayescount.models.inar.laws.innovations import Innovation
-from bayescount.models.inar.laws.spans import Spans
+from bayescount.models.inar.estimators.common import Solution, observed_steps, regression, require_variation
+from bayescount.models.inar.laws.innovations import InnovationLaw
+from bayescount.models.inar.laws.segments import Segments
 
 VARIANCE_ESTIMATORS = ("conditional", "marginal")  # the paper's equations 6 and 7
 SEARCHES = ("cls", "mql", "profile", "cml")
 _REJECTED = 14.0  # a likelihood-ratio statistic; about the 0.2% point of Hansen's law for a threshold
-_LEAST_VARIANCE = 0.05  # of the mean squared error; an estimate below it would give a step unbounded weight
+LEAST_VARIANCE = 0.05  # of the mean squared error; an estimate below it would give a step unbounded weight
 
 
 def least_in_regime(steps: int) -> int:
@@ -21,45 +21,45 @@ def least_in_regime(steps: int) -> int:
 
 
 @dataclass(frozen=True, eq=False)
-class Season:
+class SeasonSteps:
     """One season's steps from x to y. Its coefficients are (alpha low, alpha high, lam)."""
 
     x: np.ndarray
     y: np.ndarray
 
-    def splits(self, cut: float) -> bool:
+    def splits(self, threshold: float) -> bool:
         """Whether the data tell the two alphas and lam apart."""
-        low, high = self.x[self.x <= cut], self.x[self.x > cut]
+        low, high = self.x[self.x <= threshold], self.x[self.x > threshold]
         return bool(low.any() and high.any() and (np.ptp(low) or np.ptp(high)))
 
-    def fit(self, cut: float, weights: np.ndarray | None = None) -> tuple[np.ndarray, np.ndarray]:
-        """The coefficients and their standard errors. Where `cut` splits nothing, there is one alpha."""
-        split = self.splits(cut)
-        columns = [self.x * (self.x <= cut), self.x * (self.x > cut)] if split else [self.x]
+    def fit(self, threshold: float, weights: np.ndarray | None = None) -> tuple[np.ndarray, np.ndarray]:
+        """The coefficients and their standard errors. Where `threshold` splits nothing, there is one alpha."""
+        split = self.splits(threshold)
+        columns = [self.x * (self.x <= threshold), self.x * (self.x > threshold)] if split else [self.x]
         values, covariance = regression(np.column_stack([*columns, np.ones_like(self.x)]), self.y, weights)
         errors = np.sqrt(np.abs(np.diag(covariance)))
         return (values, errors) if split else (values[[0, 0, 1]], np.insert(errors, 1, np.nan))
 
-    def innovation_variance(self, cut: float, coefficients: np.ndarray, estimator: str) -> float:
-        alpha = np.where(self.x > cut, coefficients[1], coefficients[0])
+    def innovation_variance(self, threshold: float, coefficients: np.ndarray, estimator: str) -> float:
+        alpha = np.where(self.x > threshold, coefficients[1], coefficients[0])
         thinning = np.mean(alpha * (1 - alpha) * self.x)
         if estimator == "conditional":
             return np.mean((self.y - alpha * self.x - coefficients[2]) ** 2) - thinning
         return self.y.var() - np.var(alpha * self.x) - thinning  # equation 7, with its terms gathered
 
-    def weights(self, cut: float, coefficients: np.ndarray, variance: float) -> np.ndarray:
+    def weights(self, threshold: float, coefficients: np.ndarray, variance: float) -> np.ndarray:
         """One over each step's conditional variance, kept positive when the coefficients are inadmissible."""
-        alpha = np.where(self.x > cut, coefficients[1], coefficients[0])
-        least = _LEAST_VARIANCE * np.mean((self.y - alpha * self.x - coefficients[2]) ** 2) + 1e-9
+        alpha = np.where(self.x > threshold, coefficients[1], coefficients[0])
+        least = LEAST_VARIANCE * np.mean((self.y - alpha * self.x - coefficients[2]) ** 2) + 1e-9
         return 1 / np.maximum(alpha * (1 - alpha) * self.x + variance, least)
 
-    def quasi_likelihood(self, cut: float, estimator: str) -> tuple[np.ndarray, np.ndarray, float]:
+    def quasi_likelihood(self, threshold: float, estimator: str) -> tuple[np.ndarray, np.ndarray, float]:
         """MQL weighted from CLS: coefficients, standard errors, and the innovation variance used."""
-        first = self.fit(cut)[0]
-        variance = self.innovation_variance(cut, first, estimator)
-        return *self.fit(cut, self.weights(cut, first, variance)), variance
+        first = self.fit(threshold)[0]
+        variance = self.innovation_variance(threshold, first, estimator)
+        return *self.fit(threshold, self.weights(threshold, first, variance)), variance
 
-    def best_cut(self, weights: np.ndarray, lam: float) -> float:
+    def best_threshold(self, weights: np.ndarray, lam: float) -> float:
         """Equations 9 and 10: with `lam` held fixed, the smallest threshold of least error."""
         values, at = np.unique(self.x, return_inverse=True)
         products = np.bincount(at, weights * self.x * (self.y - lam)).cumsum()
@@ -79,60 +79,62 @@ class Season:
             ones, cross, squares = ones - sx**2 / sxx, cross - sx * sxy / sxx, squares - sxy**2 / sxx
         return values, np.maximum(squares - cross**2 / np.maximum(ones, 1e-9), 1e-9)
 
-    def allowed_cuts(self) -> np.ndarray:
+    def allowed_thresholds(self) -> np.ndarray:
         """The thresholds that leave each regime enough steps; failing that, one that splits nothing."""
         values, counts = np.unique(self.x, return_counts=True)
         below = counts.cumsum()
         allowed = np.minimum(below, len(self.x) - below) >= max(2, least_in_regime(len(self.x)))
         return values[allowed] if allowed.any() else values[-1:]
 
-    def profile_cut(self) -> float:
-        (values, squares), cuts = self.profile(), self.allowed_cuts()
-        return float(cuts[squares[np.searchsorted(values, cuts)].argmin()])
+    def profile_threshold(self) -> float:
+        (values, squares), thresholds = self.profile(), self.allowed_thresholds()
+        return float(thresholds[squares[np.searchsorted(values, thresholds)].argmin()])
 
-    def rejects(self, cut: float) -> bool:
-        """Whether another threshold fits far better than `cut`."""
+    def rejects(self, threshold: float) -> bool:
+        """Whether another threshold fits far better than `threshold`."""
         values, squares = self.profile()
-        return bool((len(self.x) - 3) * np.log(squares[values == cut][0] / squares.min()) > _REJECTED)
+        return bool((len(self.x) - 3) * np.log(squares[values == threshold][0] / squares.min()) > _REJECTED)
 
     def search(self, search: str, estimator: str, lam: float) -> float:
         if search == "profile":
-            return self.profile_cut()
-        cut = self.best_cut(np.ones_like(self.x), lam)
+            return self.profile_threshold()
+        threshold = self.best_threshold(np.ones_like(self.x), lam)
         if search == "cls":
-            return cut
-        coefficients, _, variance = self.quasi_likelihood(cut, estimator)
-        return self.best_cut(self.weights(cut, coefficients, variance), lam)
+            return threshold
+        coefficients, _, variance = self.quasi_likelihood(threshold, estimator)
+        return self.best_threshold(self.weights(threshold, coefficients, variance), lam)
 
 
 def split_by_season(
-    spans: Spans, seasons: np.ndarray, period: int, needed: int, varied: bool
-) -> list[Season]:
+    segments: Segments, seasons: np.ndarray, period: int, needed: int, varied: bool
+) -> list[SeasonSteps]:
     result = []
     for s in range(period):
         where = f"season {s}" if period > 1 else "the series"
-        result.append(Season(*observed_steps(spans[seasons[spans.stops] == s], needed, where)))
+        result.append(SeasonSteps(*observed_steps(segments[seasons[segments.stops] == s], needed, where)))
         if varied:
             require_variation(result[-1].x, where)
     return result
 
 
-def extra_by_moments(innovation: Innovation, lam: np.ndarray, variances: np.ndarray) -> dict[str, float]:
+def extra_by_moments(innovation: InnovationLaw, lam: np.ndarray, variances: np.ndarray) -> dict[str, float]:
     if innovation.extra is None:
         return {}
     return {innovation.extra.name: innovation.extra.from_excess(float((variances - lam).sum() / (lam @ lam)))}
 
 
 def moment_estimate(
-    seasons: list[Season], cuts: np.ndarray, innovation: Innovation, method: str, estimator: str
-) -> Found:
+    seasons: list[SeasonSteps], thresholds: np.ndarray, innovation: InnovationLaw, method: str, estimator: str
+) -> Solution:
     rows = []
-    for season, cut in zip(seasons, cuts, strict=True):
-        values, errors = season.fit(cut) if method == "cls" else season.quasi_likelihood(cut, estimator)[:2]
-        rows.append((values, errors, season.innovation_variance(cut, values, estimator)))
+    for season, threshold in zip(seasons, thresholds, strict=True):
+        values, errors = (
+            season.fit(threshold) if method == "cls" else season.quasi_likelihood(threshold, estimator)[:2]
+        )
+        rows.append((values, errors, season.innovation_variance(threshold, values, estimator)))
     values, errors, variances = map(np.array, zip(*rows, strict=True))
     extra = extra_by_moments(innovation, values[:, 2], variances)
-    return Found(
+    return Solution(
         {"alpha": values[:, :2], "lam": values[:, 2], **extra},
         {"alpha": errors[:, :2], "lam": errors[:, 2], **dict.fromkeys(extra, np.nan)},
         int(np.isfinite(errors).sum()) + len(extra),

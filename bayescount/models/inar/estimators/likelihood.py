@@ -4,26 +4,25 @@ Seasons are maximised one at a time. Only gaps and the innovation's second param
 then the round is repeated until nothing moves.
 """
 
-from functools import cache
-
 import numpy as np
 
 from bayescount.calculus import hessian, maximise
 from bayescount.models.inar.estimators.common import (
     EDGE,
-    Found,
+    Solution,
+    best_threshold,
     difference_steps,
     inverse_information,
     on_boundary,
     placed,
 )
-from bayescount.models.inar.estimators.periodic_moments import Season
-from bayescount.models.inar.laws.innovations import Innovation, innovation_law
-from bayescount.models.inar.laws.rule import NEVER, Rule
-from bayescount.models.inar.laws.spans import Spans, log_probabilities
+from bayescount.models.inar.estimators.moments import SeasonSteps
+from bayescount.models.inar.laws.innovations import InnovationLaw, inar
+from bayescount.models.inar.laws.schedule import NEVER, Schedule
+from bayescount.models.inar.laws.segments import Segments, log_probabilities
+from bayescount.models.inar.laws.transition import FIELDS
 
 _MAX_ROUNDS = 200
-_CUTS_AT_ONCE = 40
 _LEAST_DISPERSION = 1e-3
 _FEW_STEPS = 50  # in a season; with fewer, the likelihood often has a second mode
 
@@ -34,15 +33,17 @@ class _Likelihood:
     That one is searched as 1 / (1 + value) if it is unbounded, so that its Poisson limit is an edge.
     """
 
-    def __init__(self, spans: Spans, times: np.ndarray, cuts: np.ndarray, innovation: Innovation) -> None:
-        self.innovation, self.period = innovation, len(cuts)
-        self.rule = Rule(np.zeros((self.period, 2, 8)), cuts, NEVER, times)
-        self.spans = spans.distinct(times)[0]
-        self.touches = np.zeros((self.period + 1, len(self.spans)), bool)  # block by span
-        self.touches[times[self.spans.stops], np.arange(len(self.spans))] = self.touches[-1] = True
-        for i in np.flatnonzero(~self.spans.single):
-            self.touches[times[self.spans.starts[i] + 1 : self.spans.stops[i]], i] = True
-        self.parts = [self.spans[touched] for touched in self.touches]
+    def __init__(
+        self, segments: Segments, times: np.ndarray, thresholds: np.ndarray, innovation: InnovationLaw
+    ) -> None:
+        self.innovation, self.period = innovation, len(thresholds)
+        self.schedule = Schedule(np.zeros((self.period, 2, FIELDS)), thresholds, NEVER, times)
+        self.segments = segments.distinct(times)[0]
+        self.touches = np.zeros((self.period + 1, len(self.segments)), bool)  # block by segment
+        self.touches[times[self.segments.stops], np.arange(len(self.segments))] = self.touches[-1] = True
+        for i in np.flatnonzero(~self.segments.single):
+            self.touches[times[self.segments.starts[i] + 1 : self.segments.stops[i]], i] = True
+        self.parts = [self.segments[touched] for touched in self.touches]
         self.lower = np.append(np.tile([0.0, 0.0, innovation.floor], self.period), 0.0) + EDGE
         self.upper = np.append(np.tile([1.0, 1.0, np.inf], self.period), 1.0) - EDGE
         self.point = np.full(len(self.lower), np.nan)
@@ -55,22 +56,24 @@ class _Likelihood:
         self.point = point
         for s in range(self.period) if changed[-1] else {j // 3 for j in changed.nonzero()[0].tolist()}:
             low, high, lam = point[3 * s : 3 * s + 3].tolist()
-            self.rule.laws[s] = innovation_law(self.innovation.code, low, lam, self.extra(point[-1]))
-            if self.rule.cuts[s] < np.inf:  # with equal regimes, gaps are summed over by a quicker way
-                self.rule.laws[s, 1, 1] = high
+            self.schedule.transitions[s] = inar(self.innovation.code, low, lam, self.extra(point[-1]))
+            if (
+                self.schedule.thresholds[s] < np.inf
+            ):  # with equal regimes, gaps are summed over by a quicker way
+                self.schedule.transitions[s, 1, 1] = high
 
     def at(self, block: int, point: np.ndarray) -> float:
         """The terms of the log-likelihood that depend on one block."""
         self.move_to(point)
-        return log_probabilities(self.rule, self.parts[block]) @ self.parts[block].counts
+        return log_probabilities(self.schedule, self.parts[block]) @ self.parts[block].counts
 
     def improve(self, block: int, free: np.ndarray, starts: list[np.ndarray]) -> tuple[float, bool]:
         """Maximise over one block's free coordinates. Returns the gain, and whether the search converged."""
         base = self.point
         before = self.at(block, base)
-        box = self.lower[free], self.upper[free]
+        limits = self.lower[free], self.upper[free]
         runs = [
-            maximise(lambda values: self.at(block, placed(base, free, values)), start, *box)
+            maximise(lambda values: self.at(block, placed(base, free, values)), start, *limits)
             for start in starts
         ]
         values, height, converged = max(runs, key=lambda run: run[1])
@@ -81,7 +84,7 @@ class _Likelihood:
         """Improve each block in turn, trying each season's other `starts` once. Returns whether it converged."""
         if self.period == 1:  # few enough to search at once, which saves many rounds
             blocks = [np.concatenate(blocks)]
-        tied = len(blocks) > 1 and (self.innovation.extra is not None or not self.spans.single.all())
+        tied = len(blocks) > 1 and (self.innovation.extra is not None or not self.segments.single.all())
         for turn in range(_MAX_ROUNDS):
             results = []
             for block, free in enumerate(blocks):
@@ -122,45 +125,45 @@ class _Likelihood:
         return errors
 
 
-def _starts(season: Season, cut: float, floor: int) -> list[np.ndarray]:
-    alphas = [np.clip(season.fit(cut)[0][:2], 0.05, 0.95) if np.ptp(season.x) else np.full(2, 0.5)]
+def _starts(season: SeasonSteps, threshold: float, floor: int) -> list[np.ndarray]:
+    alphas = [np.clip(season.fit(threshold)[0][:2], 0.05, 0.95) if np.ptp(season.x) else np.full(2, 0.5)]
     if len(season.x) < _FEW_STEPS:
         alphas += [np.array(pair) for pair in ((0.05, 0.05), (0.9, 0.9), (0.9, 0.3))]
-    means = (np.mean(season.y - alpha[(season.x > cut) * 1] * season.x) for alpha in alphas)
+    means = (np.mean(season.y - alpha[(season.x > threshold) * 1] * season.x) for alpha in alphas)
     return [np.append(alpha, max(mean, floor + 0.1)) for alpha, mean in zip(alphas, means, strict=True)]
 
 
-def likeliest_cut(spans: Spans, season: Season, innovation: Innovation) -> float:
-    """The threshold that maximises the likelihood of one season's single steps, `spans`.
+def likeliest_threshold(segments: Segments, season: SeasonSteps, innovation: InnovationLaw) -> float:
+    """The threshold that maximises the likelihood of one season's single steps, `segments`."""
+    times, free = np.zeros(len(segments.y), np.int64), np.arange(3 + (innovation.extra is not None))
 
-    Up to `_CUTS_AT_ONCE` candidates, all are tried; past that, ever finer grids around the best so far.
-    """
-    times, free = np.zeros(len(spans.y), np.int64), np.arange(3 + (innovation.extra is not None))
-
-    @cache
-    def height(cut: float) -> float:
-        likelihood = _Likelihood(spans, times, np.array([cut]), innovation)
-        starts = [np.append(start, 0.5) for start in _starts(season, cut, innovation.floor)]
+    def height(threshold: float) -> float:
+        likelihood = _Likelihood(segments, times, np.array([threshold]), innovation)
+        starts = [np.append(start, 0.5) for start in _starts(season, threshold, innovation.floor)]
         likelihood.move_to(starts[0])
         likelihood.improve(0, free, [start[free] for start in starts])
-        return round(likelihood.at(0, likelihood.point), 6)  # so that the smallest of tied thresholds wins
+        return likelihood.at(0, likelihood.point)
 
-    cuts = season.allowed_cuts()
-    while len(cuts) > _CUTS_AT_ONCE:
-        stride = -(-2 * len(cuts) // _CUTS_AT_ONCE)
-        best = stride * int(np.argmax([height(cut) for cut in cuts[::stride]]))
-        cuts = cuts[max(best - stride + 1, 0) : best + stride]
-    return float(max(cuts, key=height))
+    return best_threshold(season.allowed_thresholds(), height)
 
 
 def likelihood_estimate(
-    spans: Spans, times: np.ndarray, seasons: list[Season], cuts: np.ndarray, innovation: Innovation
-) -> Found:
+    segments: Segments,
+    times: np.ndarray,
+    seasons: list[SeasonSteps],
+    thresholds: np.ndarray,
+    innovation: InnovationLaw,
+) -> Solution:
     """`times` holds the season of each time."""
-    sides = [(s.x[s.x <= cut].any(), s.x[s.x > cut].any()) for s, cut in zip(seasons, cuts, strict=True)]
+    sides = [
+        (s.x[s.x <= threshold].any(), s.x[s.x > threshold].any())
+        for s, threshold in zip(seasons, thresholds, strict=True)
+    ]
     split = np.all(sides, axis=1)  # otherwise only zeros, or nothing, are thinned in one of the regimes
-    likelihood = _Likelihood(spans, times, np.where(split, cuts, np.inf), innovation)
-    starts = [_starts(*pair, innovation.floor) for pair in zip(seasons, likelihood.rule.cuts, strict=True)]
+    likelihood = _Likelihood(segments, times, np.where(split, thresholds, np.inf), innovation)
+    starts = [
+        _starts(*pair, innovation.floor) for pair in zip(seasons, likelihood.schedule.thresholds, strict=True)
+    ]
     likelihood.move_to(np.append([first for first, *_ in starts], 0.5))
     # After nothing but zeros, alpha is not in the likelihood. It is put at 0, and so flagged as on a boundary.
     thinned = np.array([season.x.any() for season in seasons])
@@ -172,9 +175,11 @@ def likelihood_estimate(
         3 * s + np.flatnonzero([one, two, True])
         for s, (one, two) in enumerate(zip(thinned, split, strict=True))
     ]
-    blocks += [np.array([3 * len(cuts)])] * (innovation.extra is not None)
-    if not spans.single.all():  # gaps are dear to sum over far from the maximum, so come close without them
-        rough = _Likelihood(spans[spans.single], times, likelihood.rule.cuts, innovation)
+    blocks += [np.array([3 * len(thresholds)])] * (innovation.extra is not None)
+    if (
+        not segments.single.all()
+    ):  # gaps are dear to sum over far from the maximum, so come close without them
+        rough = _Likelihood(segments[segments.single], times, likelihood.schedule.thresholds, innovation)
         rough.move_to(likelihood.point)
         rough.climb(blocks, starts)
         likelihood.move_to(rough.point)
@@ -195,4 +200,4 @@ def likelihood_estimate(
         extra = {innovation.extra.name: values[-1].item()} if innovation.extra else {}
         return {"alpha": table[:, :2], "lam": table[:, 2], **extra}
 
-    return Found(named(point), named(errors), len(free), named(edge), converged)
+    return Solution(named(point), named(errors), len(free), named(edge), converged)

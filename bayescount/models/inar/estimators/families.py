@@ -3,52 +3,53 @@
 from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
+from statsmodels.tools.numdiff import approx_fprime
 
 from bayescount.calculus import hessian, maximise
 from bayescount.models.inar.estimators.common import (
     EDGE,
-    Found,
+    Solution,
     difference_steps,
     inverse_information,
     on_boundary,
     regression,
 )
-from bayescount.models.inar.laws.families import family_rule, from_box
-from bayescount.models.inar.laws.spans import Spans, log_probabilities
+from bayescount.models.inar.laws.families import GINAR, NGINAR, SKELLAM, constrained, family_schedule
+from bayescount.models.inar.laws.segments import Segments, log_probabilities
 
 
-def family_loglik(family: int, spans: Spans, tau: int) -> Callable[[np.ndarray], float]:
-    """The log-likelihood as a function of the family's box."""
-    seasons = np.zeros(len(spans.y), np.int64)
-    phases = (spans.stops >= tau).astype(int) + (spans.starts >= tau)
+def family_loglik(family: int, segments: Segments, tau: int) -> Callable[[np.ndarray], float]:
+    """The log-likelihood as a function of the family's free parameters."""
+    seasons = np.zeros(len(segments.y), np.int64)
+    phases = (segments.stops >= tau).astype(int) + (segments.starts >= tau)
     by_stop = seasons.copy()
-    by_stop[spans.stops] = phases
-    distinct = spans.distinct(by_stop)[0]
-    return lambda box: log_probabilities(family_rule(family, box, tau, seasons), distinct) @ distinct.counts
+    by_stop[segments.stops] = phases
+    distinct = segments.distinct(by_stop)[0]
+    return lambda free: (
+        log_probabilities(family_schedule(family, free, tau, seasons), distinct) @ distinct.counts
+    )
 
 
-def box_limits(names: Sequence[str]) -> tuple[np.ndarray, np.ndarray]:
+def free_limits(names: Sequence[str]) -> tuple[np.ndarray, np.ndarray]:
     upper = [np.inf if name.startswith("mu") else 1 - EDGE for name in names]
     return np.full(len(names), EDGE), np.array(upper)
 
 
 def likelihood_estimate(
     family: int, names: Sequence[str], loglik: Callable[[np.ndarray], float], starts: Iterable[np.ndarray]
-) -> Found:
+) -> Solution:
     """The best of the maxima near `starts`, with standard errors from the observed information."""
-    lower, upper = box_limits(names)
-    box, _, converged = max(
+    lower, upper = free_limits(names)
+    free, _, converged = max(
         (maximise(loglik, start, lower, upper) for start in starts), key=lambda run: run[1]
     )
-    edge = on_boundary(box, lower, upper)
-    steps, moves = difference_steps(box, lower, upper)[~edge], np.eye(len(box))[~edge]
-    covariance = inverse_information(hessian(lambda d: loglik(box + d @ moves), np.zeros(len(steps)), steps))
-    values = np.array(from_box(family, box))
-    slopes = (
-        np.reshape([from_box(family, box + 1e-7 * move) for move in moves], moves.shape) - values
-    ) / 1e-7
+    edge = on_boundary(free, lower, upper)
+    steps, moves = difference_steps(free, lower, upper)[~edge], np.eye(len(free))[~edge]
+    covariance = inverse_information(hessian(lambda d: loglik(free + d @ moves), np.zeros(len(steps)), steps))
+    values = constrained(family, free)
+    slopes = approx_fprime(free, lambda point: constrained(family, point), 1e-7).T[~edge]
     errors = np.where(edge, np.nan, np.sqrt(np.diag(slopes.T @ covariance @ slopes)))
-    return Found(named(names, values), named(names, errors), len(names), named(names, edge), converged)
+    return Solution(named(names, values), named(names, errors), len(names), named(names, edge), converged)
 
 
 def named(names: Sequence[str], values: np.ndarray) -> dict[str, float]:
@@ -95,7 +96,18 @@ def skellam_yule_walker(series: np.ndarray) -> np.ndarray:
     return _skellam_from(slope, (1 - slope) * mean, (1 - slope**2) / 2 * (variance - mean**2))
 
 
-def skellam_starts(x: np.ndarray, y: np.ndarray) -> list[np.ndarray]:
+LEAST_SQUARES = {SKELLAM: skellam_cls, GINAR: geometric_cls, NGINAR: geometric_cls}
+
+
+def starts(family: int, series: np.ndarray) -> list[np.ndarray]:
+    """Free parameters from which to search for the likelihood's modes."""
+    if family == SKELLAM:
+        seen = series[~np.isnan(series)]
+        return _skellam_starts(seen[:-1], seen[1:])
+    return [np.array([alpha, np.nanmean(series) + 0.05]) for alpha in (0.2, 0.8)]
+
+
+def _skellam_starts(x: np.ndarray, y: np.ndarray) -> list[np.ndarray]:
     """The likelihood can have a mode for each sign that most steps take."""
     starts = []
     for alpha, sign in ((0.1, -1), (0.5, 0), (0.9, 1)):
