@@ -12,9 +12,14 @@ from pytensor.tensor.random.op import RandomVariable
 
 from bayescount.models.tar.laws.noise import NOISE_LAWS, NoiseLaw
 
+_LOG_CDFS = {
+    "t": lambda e, df: pm.logcdf(pm.StudentT.dist(nu=df, sigma=pt.sqrt((df - 2) / df)), e),
+    "gamma": lambda e, c: pm.logcdf(pm.Gamma.dist(c, 1.0), c + pt.sqrt(c) * e),
+}
+
 
 class NoiseRV(RandomVariable):
-    """mu + sigma e, or its exponential, for the noise law that the op is named after."""
+    """mu + sigma e, for the noise law that the op is named after."""
 
     signature = "(),(),()->()"
     dtype = "floatX"
@@ -26,71 +31,123 @@ class NoiseRV(RandomVariable):
 
     def rng_fn(self, rng: np.random.Generator, shape: Any, mu: Any, sigma: Any, size: Any) -> np.ndarray:
         size = np.broadcast(shape, mu, sigma).shape if size is None else size
-        return self.law.backward(mu + sigma * self.law.draw(rng, shape, size))
+        return mu + sigma * self.law.draw(rng, shape, size)
 
 
 def _checked(law: NoiseLaw, result: Any, shape: Any, sigma: Any) -> Any:
-    message = f"sigma > 0, {law.shape_name} > {law.shape_floor:g}" if law.shape_name else "sigma > 0"
+    message = f"sigma > 0, {law.shape_name} > {law.shape_floor:g}"
     return check_parameters(result, sigma > 0, shape > law.shape_floor, msg=message)
 
 
-def log_density(law: NoiseLaw, value: Any, shape: Any, mu: Any, sigma: Any) -> Any:
-    x = pt.log(value) if law.logarithmic else value
-    result = law.formula((x - mu) / sigma, shape, pt) - pt.log(sigma)
-    return _checked(law, result - x if law.logarithmic else result, shape, sigma)
-
-
 @_logprob.register(NoiseRV)
-def _noise_logprob(op: NoiseRV, values: Any, rng: Any, size: Any, *parameters: Any, **_: Any) -> Any:
-    return log_density(op.law, values[0], *parameters)
+def _noise_logprob(op: NoiseRV, values: Any, *inputs: Any, **_: Any) -> Any:
+    shape, mu, sigma = inputs[2:]
+    return _checked(op.law, op.law.formula((values[0] - mu) / sigma, shape, pt) - pt.log(sigma), shape, sigma)
 
 
 @_logcdf.register(NoiseRV)
-def _noise_logcdf(
-    op: NoiseRV, value: Any, rng: Any, size: Any, shape: Any, mu: Any, sigma: Any, **_: Any
-) -> Any:
-    e = (value - mu) / sigma
-    if op.name == "t":
-        result = pm.logcdf(pm.StudentT.dist(nu=shape, sigma=pt.sqrt((shape - 2) / shape)), e)
-    elif op.name == "gamma":
-        result = pm.logcdf(pm.Gamma.dist(shape, 1.0), shape + pt.sqrt(shape) * e)
-    else:
-        raise NotImplementedError(f"No log CDF for {op.name} noise.")
-    return _checked(op.law, result, shape, sigma)
+def _noise_logcdf(op: NoiseRV, value: Any, *inputs: Any, **_: Any) -> Any:
+    shape, mu, sigma = inputs[2:]
+    return _checked(op.law, _LOG_CDFS[op.name]((value - mu) / sigma, shape), shape, sigma)
 
 
 @_support_point.register(NoiseRV)
 def _noise_support_point(op: NoiseRV, rv: Any, rng: Any, size: Any, shape: Any, mu: Any, sigma: Any) -> Any:
-    return pt.full(rv.shape, pt.exp(mu) if op.law.logarithmic else mu, dtype=rv.dtype)
+    return pt.full(rv.shape, mu, dtype=rv.dtype)
 
 
-class _Noise(pm.Continuous):
-    @classmethod
-    def dist(cls, *args: Any, **kwargs: Any) -> Any:
-        """`args` are the law's shape, mu and sigma."""
-        return super().dist([pt.as_tensor(value).astype("floatX") for value in args], **kwargs)
+def _floats(*values: Any) -> list[Any]:
+    return [pt.as_tensor(value).astype("floatX") for value in values]
 
 
-NOISE_DISTRIBUTIONS: dict[str, Any] = {
-    name: type(f"Noise_{name}", (_Noise,), {"rv_op": NoiseRV(name=name)}) for name in NOISE_LAWS
-}
+class StandardizedT(pm.Continuous):
+    """Student's t law, by its mean and its standard deviation: a PyMC distribution for models of your own.
 
+    The value is ``mu + sigma * T / sqrt(df / (df - 2))``, with T Student's t on `df` degrees of freedom.
 
-class StandardizedT(_Noise):
-    """mu + sigma T / sqrt(df / (df - 2)), with T Student's t on `df` > 2 degrees of freedom."""
+    Parameters
+    ----------
+    df : float or tensor
+        Above 2.
+    mu, sigma : float or tensor
+        The mean and the standard deviation.
+
+    Examples
+    --------
+    >>> import pymc as pm
+    >>> with pm.Model() as model:
+    ...     returns = bc.StandardizedT("returns", df=5, mu=0, sigma=2, observed=[0.3, -1.2])
+    >>> model.observed_RVs
+    [returns]
+    """
 
     rv_op = NoiseRV(name="t")
 
     @classmethod
     def dist(cls, df: Any, mu: Any = 0.0, sigma: Any = 1.0, **kwargs: Any) -> Any:
-        return super().dist(df, mu, sigma, **kwargs)
+        """The same law outside a model.
+
+        Parameters
+        ----------
+        df, mu, sigma
+            As in the class.
+        **kwargs
+            Those of PyMC, such as `shape`.
+
+        Returns
+        -------
+        TensorVariable
+
+        Examples
+        --------
+        >>> bc.StandardizedT.dist(5, shape=3).type.shape
+        (3,)
+        """
+        return super().dist(_floats(df, mu, sigma), **kwargs)
 
 
-class StandardizedGamma(_Noise):
-    """mu + sigma (G - c) / sqrt(c), with G ~ Gamma(c, 1). PyMC keeps the name `shape` for array shapes."""
+class StandardizedGamma(pm.Continuous):
+    """The Gamma law, shifted to a given mean and standard deviation: a PyMC distribution for models of your own.
+
+    The value is ``mu + sigma * (G - c) / sqrt(c)``, with G ~ Gamma(c, 1). It never falls below
+    ``mu - sigma * sqrt(c)``.
+
+    Parameters
+    ----------
+    c : float or tensor
+        The Gamma shape, above 0. PyMC keeps the name `shape` for the shapes of arrays.
+    mu, sigma : float or tensor
+        The mean and the standard deviation.
+
+    Examples
+    --------
+    >>> import pymc as pm
+    >>> with pm.Model() as model:
+    ...     flow = bc.StandardizedGamma("flow", c=4, mu=10, sigma=2, observed=[8.5, 13.0])
+    >>> model.observed_RVs
+    [flow]
+    """
 
     rv_op = NoiseRV(name="gamma")
 
     @classmethod
     def dist(cls, c: Any, mu: Any = 0.0, sigma: Any = 1.0, **kwargs: Any) -> Any:
-        return super().dist(c, mu, sigma, **kwargs)
+        """The same law outside a model.
+
+        Parameters
+        ----------
+        c, mu, sigma
+            As in the class.
+        **kwargs
+            Those of PyMC, such as `shape`.
+
+        Returns
+        -------
+        TensorVariable
+
+        Examples
+        --------
+        >>> bc.StandardizedGamma.dist(4, shape=3).type.shape
+        (3,)
+        """
+        return super().dist(_floats(c, mu, sigma), **kwargs)

@@ -1,6 +1,7 @@
 """What a TAR posterior says of its structure."""
 
-from typing import NamedTuple
+from dataclasses import replace
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -8,9 +9,13 @@ import pandas as pd
 from bayescount.data.series import Data
 from bayescount.inference.process import Draws
 from bayescount.inference.structure import Structure, frequencies, interval_table
+from bayescount.models.tar.delays import better_delay
 from bayescount.models.tar.laws.problem import Problem
+from bayescount.models.tar.specification import Specification
 
 _PSI_WEIGHTS = 200
+
+S = TypeVar("S", bound=Specification)
 
 
 class Likeliest(NamedTuple):
@@ -44,10 +49,40 @@ def likeliest(draws: Draws) -> Likeliest:
     )
 
 
-def structure(
-    problem: Problem, data: Data, draws: Draws, most_asked: int, positivity: pd.Series | None
-) -> Structure:
+def fixed_at(model: S, draws: Draws, *, orders: bool) -> S:
+    """`model` with its thresholds and delay, and perhaps its orders, fixed at the posterior's choice."""
     best = likeliest(draws)
+    thresholds = [
+        float(np.quantile(draws["thresholds"][best.same_partition, j], 0.5, method="inverted_cdf"))
+        for j in range(best.regimes - 1)
+    ]
+    settled = {"regimes", "thresholds", "delay"} | ({"orders"} if orders else set())
+    return replace(
+        model,
+        regimes=None,
+        thresholds=thresholds,
+        delay=best.delay,
+        orders=best.orders if orders else model.orders,
+        priors={name: prior for name, prior in model._priors.items() if name not in settled},
+    )
+
+
+def condition(problem: Problem, draws: Draws) -> str:
+    if not (problem.infers_regimes or problem.infers_orders or len(problem.delays) > 1):
+        return ""
+    best = likeliest(draws)
+    words = f"one regime of order {best.orders[0]}"
+    if best.regimes > 1:
+        words = (
+            f"{best.regimes} regimes of orders {', '.join(map(str, best.orders))} and a delay of {best.delay}"
+        )
+    return f"{words} (probability {best.same_structure.mean():.2f})"
+
+
+def structure(
+    model: Specification, problem: Problem, draws: Draws, positivity: pd.Series | None
+) -> Structure:
+    best, data, most_asked = likeliest(draws), problem.terms.data, model._regime_range[1]
     fewest = int(np.flatnonzero(problem.regimes_prior)[0]) + 1
     regimes = frequencies(draws["regimes"], range(fewest, most_asked + 1), "regimes")
     delay = frequencies(draws["delay"], problem.delays, "delay")
@@ -67,18 +102,25 @@ def structure(
     if best.regimes > 1:
         findings.append(_thresholds_sentence(problem, data, best.delay, delay, cuts))
     findings.append(_orders_sentence(problem, best, orders))
-    if problem.infers_orders and orders[problem.max_order].max() > 0.9:
+    if model.lags is not None:
+        findings.append(f"An order counts the lags that are in, from the first of {problem.lags.tolist()}.")
+    top = orders[problem.max_order].max()
+    if problem.infers_orders and top > min(0.9, max(0.5, 1.5 * problem.order_prior[0, -1])):
+        fix = "raise max_order" if model.lags is None else "add to lags"
         findings.append(
-            f"Order {problem.max_order} is the most that was allowed; raise max_order to look for more."
+            f"Order {problem.max_order} is the most that was allowed, and has probability {top:.2f}; {fix} to "
+            "look for more."
         )
     if problem.max_regimes < most_asked:
         findings.append(
             f"The data leave room for at most {problem.max_regimes} of the {most_asked} regimes asked for."
         )
-    elif problem.infers_regimes and regimes.iloc[-1] > 0.5:
+    elif problem.infers_regimes and regimes.iloc[-1] > min(0.5, max(0.25, 1.5 * problem.regimes_prior[-1])):
         findings.append(
-            f"{most_asked} regimes is the most that was allowed; raise max_regimes to look for more."
+            f"{most_asked} regimes is the most that was allowed, and has probability {regimes.iloc[-1]:.2f}; "
+            "raise max_regimes to look for more."
         )
+    findings += better_delay(problem, draws)
     more = {"delay": delay} | ({} if positivity is None else {"positivity": positivity})
     return Structure(tuple(findings), regimes, thresholds, orders, more)
 

@@ -1,8 +1,8 @@
 """A TAR bound to its data."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Hashable, Mapping
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,65 +11,80 @@ from bayescount.data.series import Data
 from bayescount.decided import Decided
 from bayescount.errors import DataError
 from bayescount.inference.point_estimate import PointEstimate
-from bayescount.inference.process import Draws, OneStep, Paths, Process, count_of, thinned
+from bayescount.inference.process import Components, Draws, Effect, OneStep, Paths, Process, count_of, thinned
 from bayescount.inference.structure import Structure
-from bayescount.models.tar import findings, forecasting, simulation
-from bayescount.models.tar.estimators import estimate_tar
-from bayescount.models.tar.laws.noise import GAMMA
+from bayescount.models.tar import collapse, effects, findings, forecasting, priors, scoring, simulation
+from bayescount.models.tar.estimators.estimate import estimate_tar
+from bayescount.models.tar.laws.autoregression import Form
+from bayescount.models.tar.laws.hurdle import OWN_TERMS
+from bayescount.models.tar.laws.noise import GAMMA, NORMAL
 from bayescount.models.tar.laws.paths import regimes_and_means
-from bayescount.models.tar.laws.problem import interpolated
-from bayescount.models.tar.laws.reporting import equations, shapes
-from bayescount.models.tar.moves.predictive import after_gaps
 from bayescount.models.tar.params import as_draw
-from bayescount.models.tar.prior import prior_draws
 from bayescount.models.tar.setup import make_problem
-
-if TYPE_CHECKING:
-    from bayescount.models.tar.model import TAR
+from bayescount.models.tar.specification import Specification
 
 _BATCH_VALUES = 1_000_000
 _LONG_SERIES = 30_000
 _POSITIVITY_HORIZON = 12
 _RUNAWAY = 1000  # times the range of the data
+_BY_REGIME = ("intercept", "ar", "coef", "sigma")
 
 
 class TarProcess(Process):
     default_tune = 300
     integer = False
 
-    def __init__(self, model: "TAR", data: Data, decided: Decided) -> None:
+    def __init__(self, model: Specification, data: Data, decided: Decided) -> None:
         super().__init__(data, decided)
         self.model = model
-        self.problem = problem = make_problem(model, data)
+        self.problem = problem = make_problem(model, data, decided)
+        self.terms = terms = problem.terms
         # Imputed values slow the moves between structures, so a series with many gaps gets longer chains.
         self.default_draws = 2500 if len(problem.x_gaps) > 0.05 * len(data.y) else 1500
+        if terms.drifts:  # each draw holds a whole path
+            self.default_draws = 1000
         if len(data.y) > _LONG_SERIES:  # each draw is dear, and the pointwise likelihood must fit in memory
             self.default_draws = 500
         self.scored = problem.start + np.flatnonzero(~np.isnan(data.y[problem.start :]))
-        self.dims = {
-            "thresholds": ("threshold",),
-            "intercept": ("regime",),
-            "ar": ("regime", "lag"),
-            "sigma": ("regime",),
+        self.dims = {"thresholds": ("threshold",), "intercept": ("regime",), "ar": ("regime", "lag")}
+        self.dims |= {
+            name: ("regime", *dims) if name == "coef" else dims for name, dims in terms.dims.items()
         }
-        if problem.law.shape_name:
-            self.dims[problem.law.shape_name] = ()
-        self.coords = {
+        self.dims |= {"drift": ()} if terms.drifts else {}
+        self.dims |= {"sigma": ("regime",)} | ({problem.law.shape_name: ()} if problem.law.shape_name else {})
+        self.coords = terms.coords | {
             "regime": np.arange(problem.max_regimes),
             "threshold": np.arange(problem.max_regimes - 1),
-            "lag": np.arange(1, problem.max_order + 1),
-            "term": np.arange(problem.max_order + 1),
+            "lag": problem.lags,
+            "term": np.arange(len(problem.prior.mean)),
             "y_gap": problem.x_gaps,
             "z_gap": problem.z_gaps,
+            "level_time": np.arange(problem.start, len(data.y) * terms.drifts),
         }
+        if model.zeros:
+            harmonics = Form.of(problem).hurdle_columns - ("trend" in terms.dims)
+            self.dims["zero_logit"] = ("zero_term",)
+            self.coords["zero_term"] = np.array(
+                [*OWN_TERMS, *(terms.coords["harmonic"][at] for at in harmonics)]
+            )
+        self.wider_law = _wider_law(model, data)
 
     def width(self) -> int:
-        return 2 * super().width() + len(self.problem.x_gaps) + 2 * len(self.problem.z_gaps)
+        problem = self.problem
+        gaps = (
+            (1 + problem.transform.cut) * len(problem.x_gaps)
+            + 2 * len(problem.z_gaps)
+            + len(problem.design.gaps)
+        )
+        return 2 * super().width() + gaps + len(self.coords["level_time"])
 
     def graph(self) -> Any:
         from bayescount.models.tar.graph import build
 
-        return build(self.problem, {dim: labels for dim, labels in self.coords.items() if len(labels)})
+        collapse.refuse_degenerate(self.problem, self.data.name)
+        return build(
+            self.problem, self.dims, {dim: labels for dim, labels in self.coords.items() if len(labels)}
+        )
 
     def estimate(self, method: str, /, **options: Any) -> PointEstimate:
         if options:
@@ -79,119 +94,97 @@ class TarProcess(Process):
         return estimate_tar(self.problem, method)
 
     def conditioned(self, draws: Draws) -> Process:
-        fixed = self.model._fixed_at(draws, orders=True)  # the orders also fix the number of regimes
+        fixed = findings.fixed_at(self.model, draws, orders=True)  # the orders also fix the number of regimes
         searched = {name: prior for name, prior in self.model._priors.items() if name == "thresholds"}
         return replace(fixed, thresholds=self.model.thresholds, priors=searched)._bind(self.data)
 
     def loglik(self, params: Mapping[str, Any]) -> float:
-        draw = as_draw(self.model, params, exogenous=self.data.z is not None)
-        return simulation.log_likelihood(self.problem.law, draw, self.data)
+        return self.model._loglik(self.data, params)
 
     def as_draws(self, params: Mapping[str, Any], count: int) -> Draws:
         law, params = self.problem.law, dict(params)
         if law.shape_name and not params[law.shape_name] > law.shape_floor:
             params[law.shape_name] = 1e6  # a moment estimate on the wrong side of the normal law
         if self.model.positive:  # keep each regime's mean at the series' level, and let the shape give way
-            lost = np.minimum(params["ar"], 0.0).sum(axis=1) * np.nanmean(self.data.y)
+            lost = np.minimum(params["ar"], 0.0).sum(axis=1) * np.nanmean(self.problem.x)
             params["ar"] = np.maximum(params["ar"], 0.0)
             params["intercept"] = np.maximum(params["intercept"] + lost, 0.5 * params["sigma"])
             params["shape"] = min(params["shape"], np.min(params["intercept"] / params["sigma"]) ** 2)
-        return {
-            name: np.repeat(v, count, axis=0)
-            for name, v in as_draw(self.model, params, exogenous=self.data.z is not None).items()
-        }
+        draw = as_draw(self.model, params, Form.of(self.problem))
+        return {name: np.repeat(values, count, axis=0) for name, values in draw.items()}
 
     def prior_draws(self, count: int, rng: np.random.Generator) -> Draws:
-        return prior_draws(self.problem, count, rng)
+        return priors.prior_draws(self.problem, count, rng)
 
-    def _completed(self, draws: Draws) -> tuple[np.ndarray, np.ndarray | None]:
-        """Each draw's own series, on the autoregression's scale, and threshold series."""
-        problem = self.problem
-        x = problem.law.forward(forecasting.with_imputations(draws, "y_missing", problem.y, problem.x_gaps))
-        if problem.z is None:
-            return x, None
-        return x, forecasting.with_imputations(draws, "z_missing", problem.z, problem.z_gaps)
-
-    def _batches(self, draws: Draws) -> Iterator[tuple[Draws, np.ndarray, np.ndarray | None]]:
-        size = max(1, _BATCH_VALUES // len(self.data.y))
-        for first in range(0, count_of(draws), size):
-            batch = {name: values[first : first + size] for name, values in draws.items()}
-            yield batch, *self._completed(batch)
+    def log_prior(self, draws: Draws) -> np.ndarray:
+        return priors.log_coefficient_prior(self.problem, draws)
 
     def log_likelihood(self, draws: Draws, rng: np.random.Generator) -> np.ndarray:
-        result, done = np.empty((count_of(draws), len(self.scored))), 0
-        for batch, x, z in self._batches(draws):
-            rows = result[done : done + len(x)]
-            rows[:] = simulation.log_densities(self.problem.law, batch, x, z, self.scored)
-            near = after_gaps(self.problem, batch, x, z, rng)
-            jacobian = x[:, near.times] if self.problem.law.logarithmic else 0.0
-            rows[:, np.searchsorted(self.scored, near.times)] = near.log_density - jacobian
-            done += len(x)
-        return result
+        return scoring.log_likelihood(self.problem, draws, self.scored, rng)
 
     def one_step(self, draws: Draws, rng: np.random.Generator, level: float | None = None) -> OneStep:
-        law, observed = self.problem.law, self.data.y[self.scored]
-        sums = np.zeros((3, len(self.scored)))
-        for batch, x, z in self._batches(draws):
-            mean, sigma, _ = simulation.standardized(law, batch, x, z, self.scored)
-            near = after_gaps(self.problem, batch, x, z, rng)
-            columns = np.searchsorted(self.scored, near.times)
-            mean[:, columns], sigma[:, columns] = near.mean, near.sigma
-            e, variance = (x[:, self.scored] - mean) / sigma, sigma**2
-            if law.logarithmic:
-                mean = np.exp(mean + variance / 2)
-                variance = np.expm1(variance) * mean**2
-            error = mean - observed  # centred, so that the variance of the means keeps its digits
-            sums += np.sum([error, error**2 + variance, law.cdf(e, shapes(batch, law))], axis=1)
-        error, square, cdf = sums / count_of(draws)
-        return OneStep(observed + error, square - error**2, cdf, cdf)
+        return scoring.one_step(self.problem, draws, self.scored, rng, level)
+
+    def carry(self, draws: Draws, known: int, rng: np.random.Generator) -> tuple[Draws, np.ndarray] | None:
+        return scoring.carry(self.problem, draws, known, rng)
+
+    def replicate(self, draws: Draws, rng: np.random.Generator) -> np.ndarray:
+        return simulation.replicate(self.problem, draws, rng)
+
+    def forecast(self, draws: Draws, data: Data, horizon: int, rng: np.random.Generator) -> Paths:
+        return forecasting.forecast(self.problem, draws, data, horizon, rng)
 
     def regime_probabilities(self, draws: Draws, rng: np.random.Generator) -> np.ndarray:
         """Within the likeliest number of regimes and delay, where a regime's number has one meaning."""
+        return self._regime_shares(draws, 1000)
+
+    def _regime_shares(self, draws: Draws, count: int) -> np.ndarray:
         problem, best = self.problem, findings.likeliest(draws)
-        draws = thinned({name: values[best.same_partition] for name, values in draws.items()}, 1000)
+        chosen = thinned({"rows": np.flatnonzero(best.same_partition)}, count)["rows"]
         times = np.arange(problem.start, len(problem.y))
         shares = np.full((len(problem.y), best.regimes), np.nan)
         shares[times] = 0.0
-        for batch, x, z in self._batches(draws):
-            regimes, _ = regimes_and_means(
-                equations(batch, problem.law, z is None), x, x if z is None else z, times
-            )
+        for rows in np.array_split(chosen, min(len(chosen), 1 + len(chosen) * len(times) // _BATCH_VALUES)):
+            batch = {name: values[rows] for name, values in draws.items()}
+            model, history = Form.of(problem).at(batch), simulation.filled_history(problem, batch)
+            regimes = regimes_and_means(model.equation, history, model.particles(history), times)[0][:, 0]
             shares[times] += (regimes[..., None] == np.arange(best.regimes)).sum(axis=0)
-        return shares / count_of(draws)
+        return shares / len(chosen)
 
-    def replicate(self, draws: Draws, rng: np.random.Generator) -> np.ndarray:
-        problem = self.problem
-        x, z = self._completed(draws)
-        x = np.where(np.isnan(x), interpolated(problem.x), x)
-        x[:, problem.start :] = np.nan
-        if z is not None and problem.z is not None:
-            z = np.where(np.isnan(z), interpolated(problem.z), z)
-        simulation.run_forward(problem.law, draws, x, z, problem.start, rng)
-        return problem.law.backward(x)
+    def _likeliest_regimes(self, draws: Draws) -> np.ndarray:
+        """At each time that the autoregression explains."""
+        return self._regime_shares(draws, 25)[self.problem.explained].argmax(axis=1)
 
-    def forecast(self, draws: Draws, data: Data, horizon: int, rng: np.random.Generator) -> Paths:
-        history = data.head(len(data.y) - horizon)
-        return forecasting.forecast(
-            self.problem, draws, history, horizon, None if data.z is None else data.z[-horizon:], rng
-        )
+    def effects(self, draws: Draws) -> dict[Hashable, Effect]:
+        best = findings.likeliest(draws)
+        within = {name: draws[name][best.same_partition] for name in ("coef", "ar") if name in draws}
+        return effects.effects(self.problem, within, best.regimes, self._likeliest_regimes(draws))
 
-    def impute(self, draws: Draws, which: str, rng: np.random.Generator) -> Paths:
-        return Paths(draws["y_missing" if which == "series" else "z_missing"].copy())
+    def components(self, draws: Draws, rng: np.random.Generator) -> Components:
+        if not self.problem.terms and not self.problem.terms.drifts:
+            return super().components(draws, rng)
+        return effects.components(self.problem, draws, rng)
+
+    def condition(self, draws: Draws) -> str:
+        return findings.condition(self.problem, draws)
 
     def structure(self, draws: Draws) -> Structure:
         positivity = None
-        if self.problem.law.code == GAMMA and not self.model.positive:
-            paths = self.forecast(
-                draws, self.data.extended(_POSITIVITY_HORIZON), _POSITIVITY_HORIZON, np.random.default_rng(0)
-            ).draws
-            negative = {f"negative value within {_POSITIVITY_HORIZON} steps": (paths < 0).any(axis=1).mean()}
-            positivity = pd.Series(findings.positivity_conditions(draws) | negative, name="probability")
-        return findings.structure(self.problem, self.data, draws, self.model._regime_range[1], positivity)
+        if self.problem.law.code == GAMMA and not (
+            self.model.positive or self.model.transform or self.model.zeros
+        ):
+            steps, positivity = (
+                _POSITIVITY_HORIZON,
+                {} if self.terms else findings.positivity_conditions(draws),
+            )
+            paths = self.forecast(draws, self.data.extended(steps), steps, np.random.default_rng(0)).draws
+            positivity[f"negative value within {steps} steps"] = (paths < 0).any(axis=1).mean()
+        table = None if positivity is None else pd.Series(positivity, name="probability")
+        return findings.structure(self.model, self.problem, draws, table)
 
     def _within(self, draws: Draws, regimes: int, orders: Any, keep: np.ndarray) -> dict[str, np.ndarray]:
         """The parameters of a structure, NaN in the draws outside `keep`."""
-        cut = {name: draws[name][:, :regimes] for name in ("intercept", "ar", "sigma") if name in draws}
+        cut = {name: draws[name][:, :regimes] for name in _BY_REGIME if name in draws}
         if regimes > 1:
             cut["thresholds"] = draws["thresholds"][:, : regimes - 1]
         rows = self.labelled({name: draws[name] for name in self.dims if name in draws} | cut, leading=1)
@@ -213,8 +206,9 @@ class TarProcess(Process):
             for j in range(best.regimes)
         }
         rows |= self._within(draws, best.regimes, best.orders, best.same_partition)
-        if name := self.problem.law.shape_name:
-            rows[name] = draws[name]
+        rows |= self.labelled(
+            {name: draws[name] for name in self.dims if name not in (*_BY_REGIME, "thresholds")}, 1
+        )
         for name, gaps in (("y_missing", self.problem.x_gaps), ("z_missing", self.problem.z_gaps)):
             if len(gaps):  # the middle of the longest run is the slowest of them
                 run = max(np.split(np.arange(len(gaps)), np.flatnonzero(np.diff(gaps) > 1) + 1), key=len)
@@ -224,27 +218,42 @@ class TarProcess(Process):
 
     def misfit(self, draws: Draws) -> list[str]:
         """The prior does not hold a TAR to stability, and one that fits step by step may still run away."""
-        y = self.data.y
+        y, said = self.data.y, self._collapse(draws)
         reach = _RUNAWAY * (np.nanmax(y) - np.nanmin(y))
         share = (~(np.abs(self.few_replicates(draws) - np.nanmean(y)) < reach)).any(axis=1).mean()
         if share < 0.25:
-            return []
-        logs = "noise='lognormal', " if np.nanmin(y) > 0 and not self.problem.law.logarithmic else ""
+            return said
+        options = ["transform='log'"] * bool(np.nanmin(y) > 0 and self.problem.transform.name != "log")
+        options += ["noise='normal'"] * (self.problem.transform.name in ("log", "log1p") and "df" in draws)
+        options += ["fewer regimes"] * (self.problem.max_regimes > 1) + ["trend='drift'"] * (
+            not self.model.trend
+        )
         return [
+            *said,
             f"{share:.0%} of the series simulated from this {self.model!r} explode, so trust it only a few steps "
-            f"from an observed value. Try {logs}fewer regimes, or differencing."
+            f"from an observed value. Try {', or '.join(options or ['fewer lags'])}.",
         ]
 
+    def _collapse(self, draws: Draws) -> list[str]:
+        sampled = "orders" in draws  # an estimate names its own boundaries
+        return collapse.collapse(self.problem, draws, self._likeliest_regimes(draws)) if sampled else []
+
     def doubts(self, draws: Draws) -> list[str]:
-        doubts = []
+        doubts = self._collapse(draws)
         if (kept := findings.likeliest(draws).same_structure).sum() < min(100, 0.05 * len(kept)):
             doubts.append(
                 f"No single structure stands out: summary() rests on {kept.sum()} draws. Forecasts and imputations "
                 "average over all structures and are sound. For a summary, fix the orders or lower max_order."
             )
-        if self.problem.law.code == GAMMA and np.median(draws["shape"]) < 0.6:
-            doubts.append(
-                f"The Gamma shape is about {np.median(draws['shape']):.2g}, so the density is unbounded at its lower "
-                "edge, and tied or rounded values there can dominate the fit. Compare with noise='lognormal' or 't'."
-            )
         return doubts
+
+
+def _wider_law(model: Specification, data: Data) -> str:
+    options = ["noise='t'"] * (model._law.code == NORMAL and model.noise != "lognormal")
+    options += ["noise='t' with transform='log'"] * (model.noise == "lognormal")
+    least = np.nanmin(data.y)
+    if least >= 0 and model._transform_name is None:
+        options.append("transform='log'" if least > 0 or model.zeros else "transform='sqrt'")
+    options += ["zeros=True"] * bool(least == 0 and not model.zeros and np.mean(data.y == 0) > 0.05)
+    others = ["noise='t'" if model.noise == "gamma" else "noise='gamma'"]
+    return f"Refit with {', or '.join(options or others)}, and compare."

@@ -1,74 +1,116 @@
-"""Running a TAR forward, and scoring a series, at given parameter draws."""
+"""Running a TAR forward: new series, replicates of the fitted one, and the histories that they start from."""
 
 import numpy as np
 
 from bayescount.data.series import Data
-from bayescount.errors import DataError, DataWarning, warn
-from bayescount.inference.process import Draws
-from bayescount.models.tar.laws.noise import CEILING, NoiseLaw
-from bayescount.models.tar.laws.paths import fill_forward, regimes_and_means
-from bayescount.models.tar.laws.reporting import equations, shapes
+from bayescount.errors import DataError
+from bayescount.inference.process import Draws, count_of
+from bayescount.inference.recursion import run_forward
+from bayescount.models.tar.laws.autoregression import Autoregression, Form
+from bayescount.models.tar.laws.paths import History, fill_forward
+from bayescount.models.tar.laws.problem import Problem, interpolated
+from bayescount.models.tar.laws.recursion import TarRecursion
+from bayescount.models.tar.laws.transform import CEILING
 
 _BURN_IN = 500
 
 
-def run_forward(
-    law: NoiseLaw, draws: Draws, x: np.ndarray, z: np.ndarray | None, known: int, rng: np.random.Generator
-) -> int:
-    """Fill each NaN of `x` (draw by time) after the first `known` columns; return how many paths explode."""
-    noise = law.draw(rng, shapes(draws, law), (len(x), x.shape[1] - known))
-    return fill_forward(equations(draws, law, z is None), x, x if z is None else z, noise, law.ceiling)
+def run(model: Autoregression, history: History, first: int, rng: np.random.Generator) -> int:
+    """Simulate `history.x` from time `first`, in place, given the rest. Returns how many paths explode."""
+    form, x = model.form, history.x
+    if model.zero_logit is None:  # the recursion's own loop, compiled
+        noise = form.law.draw(rng, model.shape, (len(x), max(x.shape[1] - first, 0)))
+        fill_forward(model.equation, history, model.particles(history), noise, form.transform.ceiling)
+    elif first < x.shape[1]:
+        x[:, first:] = np.nan
+        recursion = TarRecursion(model.given_level(), history, range(first, x.shape[1]))
+        steps = range(int(np.sum(recursion.times < first)), len(recursion.times))
+        x[:, first:] = run_forward(recursion, recursion.start(1, rng), steps, rng)
+    return int((np.abs(x[:, first:]) >= form.transform.ceiling).any(axis=1).sum())
 
 
-def standardized(
-    law: NoiseLaw, draws: Draws, x: np.ndarray, z: np.ndarray | None, times: np.ndarray
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Draw by `times`: the conditional mean and sd, on the model's scale, and the residual over the sd."""
-    regimes, means = regimes_and_means(equations(draws, law, z is None), x, x if z is None else z, times)
-    sigma = np.take_along_axis(draws["sigma"], regimes, axis=1)
-    return means, sigma, (x[:, times] - means) / sigma
+def wander(model: Autoregression, history: History, first: int, rng: np.random.Generator) -> History:
+    """With a level that takes random steps from time `first`, if it drifts."""
+    if model.drift is None:
+        return history
+    steps = model.drift[:, None] * rng.standard_normal((len(model.drift), len(history.shared)))
+    steps[:, :first] = 0.0
+    return history._replace(level=history.level + steps.cumsum(axis=1))
 
 
-def log_densities(
-    law: NoiseLaw, draws: Draws, x: np.ndarray, z: np.ndarray | None, times: np.ndarray
-) -> np.ndarray:
-    """Draw by `times`, on the scale of the data."""
-    _, sigma, e = standardized(law, draws, x, z, times)
-    return law.log_density(e, shapes(draws, law)) - np.log(sigma) - (x[:, times] if law.logarithmic else 0.0)
+def observed_history(form: Form, data: Data) -> History:
+    """One row, with NaN at the gaps and no level."""
+    x, terms = np.array([form.transform.forward(data.y)]), form.terms
+    covariates, shared = np.zeros((2, len(data.y), 0))
+    if terms:
+        covariates, shared = terms._scaled(terms._inputs(data))[:, :-1], terms.shared_columns(data)
+    z = x if data.z is None else np.array([data.z])
+    return History(x, z, np.zeros(x.shape), np.array([covariates], order="C"), np.ascontiguousarray(shared))
 
 
-def _memory(draw: Draws) -> int:
-    return int(max(draw["ar"].shape[2], draw["delay"].max()))
+def window(history: History, times: np.ndarray | slice, rows: int = 1) -> History:
+    """A copy of some times, with `rows` rows of x if it has one."""
+    x, z, level, covariates = (np.array(part[:, times], order="C") for part in history[:-1])
+    x = np.repeat(x, rows // len(x) or 1, axis=0)
+    return History(x, x if history.z is history.x else z, level, covariates, np.array(history.shared[times]))
 
 
-def simulate(
-    law: NoiseLaw, draw: Draws, n: int, z: np.ndarray | None, rng: np.random.Generator
-) -> np.ndarray:
-    """`n` values after a burn-in, during which the threshold series is resampled."""
-    x = np.full((1, _BURN_IN + n), np.nan)
-    x[0, : _memory(draw)] = 0.0
-    switch = None if z is None else np.concatenate([rng.choice(z, _BURN_IN), z])[None]
-    if run_forward(law, draw, x, switch, _memory(draw), rng):
+def completed_history(problem: Problem, draws: Draws, history: History, first: int = 0) -> History:
+    """From time `first`, with each draw's own level and imputations. `history` may be longer than the fit."""
+    count, length = count_of(draws), len(history.shared)
+
+    def filled(part: np.ndarray, gaps: np.ndarray, values: np.ndarray) -> np.ndarray:
+        inside, part = (first <= gaps) & (gaps < length), np.repeat(part, count // len(part), axis=0)
+        part[:, gaps[inside] - first] = values[:, inside]
+        return part
+
+    x, z, level, covariates, shared = window(history, slice(first, None), count)
+    if "y_missing" in draws:
+        x = filled(x, problem.x_gaps, problem.gap_values(draws))
+    if "z_missing" in draws:
+        z = filled(z, problem.z_gaps, draws["z_missing"])
+    if "exog_choice" in draws:
+        gaps = problem.design.gaps
+        covariates = filled(
+            covariates, gaps, problem.design.candidates[np.arange(len(gaps)), draws["exog_choice"], :-1]
+        )
+    if "scaled_level" in draws:  # past the fitted times it stays where it was
+        at = np.minimum(np.arange(first, length), len(problem.y) - 1) - problem.start
+        level = np.array(
+            np.where(at < 0, 0.0, problem.scale * draws["scaled_level"][:, np.maximum(at, 0)]), order="C"
+        )
+    return History(x, x if problem.z is None else z, level, covariates, shared)
+
+
+def filled_history(problem: Problem, draws: Draws) -> History:
+    """The fitted times, complete: where `draws` has no imputations, lines cross the gaps."""
+    history = observed_history(Form.of(problem), problem.terms.data)
+    history.x[0], history.covariates[0] = interpolated(problem.x), problem.design.covariates
+    history.z[0] = interpolated(history.z[0])
+    return completed_history(problem, draws, history)
+
+
+def replicate(problem: Problem, draws: Draws, rng: np.random.Generator) -> np.ndarray:
+    model, history = Form.of(problem).at(draws), filled_history(problem, draws)
+    if "scaled_level" not in draws:
+        history = wander(model, history, problem.start, rng)
+    run(model, history, problem.start, rng)
+    return problem.transform.backward(history.x)
+
+
+def simulate(model: Autoregression, rng: np.random.Generator) -> np.ndarray:
+    """After a burn-in, in which the terms repeat their first cycle and the threshold series is resampled."""
+    form, data = model.form, model.form.terms.data
+    burn_in = max(_BURN_IN, 10 * model.memory)
+    cycle = min(round(max(form.terms.periods, default=1)), len(data.y))
+    history = window(
+        observed_history(form, data), np.append(np.arange(-burn_in, 0) % cycle, range(len(data.y)))
+    )
+    history.x[0, : model.memory] = 0.0
+    if data.z is not None:
+        history.z[0, :burn_in] = rng.choice(data.z, burn_in)
+    if run(model, wander(model, history, burn_in + model.memory, rng), model.memory, rng):
         raise DataError(
             f"These params are explosive: the series passes {CEILING:g}. Use smaller ar coefficients."
         )
-    return law.backward(x[0, _BURN_IN:])
-
-
-def log_likelihood(law: NoiseLaw, draw: Draws, data: Data) -> float:
-    start, x = _memory(draw), np.array([law.forward(data.y)])
-    times = start + np.flatnonzero(~np.isnan(data.y[start:]))
-    switch = (data.y if data.z is None else data.z)[times - draw["delay"][0]]
-    lags = data.y[times[:, None] - np.arange(1, draw["ar"].shape[2] + 1)]
-    complete = ~np.isnan(lags).any(axis=1) & (~np.isnan(switch) | (draw["regimes"][0] == 1))
-    if not complete.any():
-        raise DataError(f"No value of {data.name} has the {start} observed values that must precede it.")
-    if not complete.all():
-        warn(
-            f"The log-likelihood leaves out {np.sum(~complete)} observed values whose lags or threshold value are "
-            "missing. fit() uses them all.",
-            DataWarning,
-        )
-    return float(
-        log_densities(law, draw, x, None if data.z is None else np.array([data.z]), times[complete]).sum()
-    )
+    return form.transform.backward(history.x[0, burn_in:])

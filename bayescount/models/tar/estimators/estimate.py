@@ -1,102 +1,148 @@
 """A TAR estimate: the search, the regimes' parameters, and their way back to the data's units."""
 
-from typing import Any
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import optimize, special
 
-from bayescount.errors import DataWarning, warn
+from bayescount.errors import DataError, DataWarning, warn
 from bayescount.inference.point_estimate import PointEstimate
-from bayescount.models.tar.estimators import errors, regimes
-from bayescount.models.tar.estimators.regimes import Fitted
+from bayescount.models.tar.estimators import regression as fitting
+from bayescount.models.tar.estimators.regression import Fitted, Regression, Spread
 from bayescount.models.tar.estimators.search import Found, search
-from bayescount.models.tar.laws.noise import GAMMA, NORMAL
+from bayescount.models.tar.laws.autoregression import Form
+from bayescount.models.tar.laws.noise import GAMMA, NOISE_LAWS, NORMAL
 from bayescount.models.tar.laws.problem import Problem
-from bayescount.models.tar.laws.regression import lagged
+from bayescount.models.tar.laws.reporting import parameters
+from bayescount.models.tar.simulation import observed_history
 
 _MAX_ROUNDS = 20
+_MAX_LOGIT = 20.0
+
+
+class _Sample(NamedTuple):
+    """The values with nothing missing that the autoregression explains."""
+
+    times: np.ndarray
+    rows: np.ndarray  # 1, the covariates, the lags, the value
+    shared: np.ndarray
+    bins: list[np.ndarray]  # under each delay. A threshold is its cell's middle.
+
+    def without_shared(self, coefficients: np.ndarray) -> np.ndarray:
+        return np.column_stack([self.rows[:, :-1], self.rows[:, -1] - self.shared @ coefficients])
+
+    def regression(self, found: Found, fixed: int) -> Regression:
+        """A covariate that is constant within a regime is left out of it."""
+        regime = np.searchsorted(found.bounds[1:-1], self.bins[found.delay], side="right")
+        used = np.arange(self.rows.shape[1] - 1) < fixed + found.orders[:, None]
+        used[:, 1:fixed] = [np.ptp(self.rows[regime == j, 1:fixed], axis=0) > 0 for j in range(len(used))]
+        return Regression.of(self.rows, self.shared, regime, used)
 
 
 def estimate_tar(problem: Problem, method: str) -> PointEstimate:
-    law = problem.law
-    design, bins = _complete_rows(problem)
-    found = search(problem, design, bins, least_squares=method == "cls")
+    if problem.drift_prior is not None:
+        raise DataError(
+            f"{method.upper()} is not defined with trend='drift', whose level is not observed. "
+            "Use fit(), or trend='linear'."
+        )
+    complete = _complete_times(problem)
+    law, sample = problem.law, _sample(problem, complete[problem.x[complete] != problem.transform.zero])
+    found = _structure(problem, sample, least_squares=method == "cls")
     if method == "cls":
-        designs = _split(design, bins[found.delay], found)
-        fitted = regimes.least_squares(law, designs)
-        spread = errors.of_least_squares(designs, fitted)
+        regression = sample.regression(found, problem.fixed_columns)
+        fitted = fitting.least_squares(law, regression)
+        spread = fitting.least_squares_spread(regression, fitted)
     else:
-        found, fitted = _maximum_likelihood(problem, design, bins[found.delay], found)
-        designs = _split(design, bins[found.delay], found)
-        spread = errors.of_likelihood(law, designs, fitted)
-    params, stderr = _in_data_units(problem, found, fitted, spread)
-    x = problem.centre + problem.scale * np.concatenate([rows[:, -1] for rows in designs])
-    residuals = problem.scale * np.concatenate(regimes.residuals(designs, fitted.coefficients))
-    jacobian = len(x) * np.log(problem.scale)
-    if law.logarithmic:
-        variance = np.repeat(params["sigma"] ** 2, [len(rows) for rows in designs])
-        residuals, jacobian = np.exp(x) - np.exp(x - residuals + variance / 2), jacobian + x.sum()
-    loglik = regimes.log_likelihood(law, designs, fitted) - jacobian if fitted.shape > 0 else np.nan
+        found, fitted = _maximum_likelihood(problem, sample, found)
+        regression = sample.regression(found, problem.fixed_columns)
+        spread = fitting.likelihood_spread(law, regression, fitted)
+    params, stderr = _in_data_units(problem, found, regression, fitted, spread)
+    boundary = _on_boundary(problem, params, regression, method)
+    if problem.hurdle is not None:
+        params["zero_logit"], stderr["zero_logit"], logit = _logistic_regression(problem, complete)
+        boundary += ("zero_logit",) * bool(np.abs(logit).max() > _MAX_LOGIT / 2)
+    loglik, errors = _scores(problem, params, complete)
     inadmissible = _broken_constraints(problem, params, loglik)
-    searched = (len(designs) - 1) * problem.infers_thresholds
+    count = len(found.orders)
+    sizes = len(fitted.coefficients), count, (count - 1) * problem.infers_thresholds, bool(law.shape_name)
     return PointEstimate(
         params=params,
         stderr=stderr,
         loglik=np.nan if inadmissible else loglik,
-        n_params=int(np.sum(found.orders + 2)) + searched + bool(law.shape_name),
-        n_obs=len(x),
-        errors=residuals,
+        n_params=sum(sizes) + len(params.get("zero_logit", ())),
+        n_obs=len(complete),
+        errors=errors,
         inadmissible=inadmissible,
-        boundary=_on_boundary(problem, params, found, method),
+        boundary=boundary,
         converged=fitted.converged,
-        details={"regimes": len(designs), "orders": tuple(found.orders.tolist()), "delay": params["delay"]},
+        details={"regimes": count, "orders": tuple(found.orders.tolist()), "delay": params["delay"]},
     )
 
 
-def _complete_rows(problem: Problem) -> tuple[np.ndarray, list[np.ndarray]]:
-    """The rows with nothing missing, and their bins under each delay. A threshold is its cell's middle."""
-    design = lagged(problem.scaled(problem.x), problem.max_order, problem.start)
-    z, times = problem.x if problem.z is None else problem.z, np.arange(problem.start, len(problem.x))
-    switches = z[times - problem.delays[:, None]]
-    complete = ~np.isnan(design).any(axis=1) & (~np.isnan(switches).any(axis=0) | (problem.max_regimes == 1))
-    if unused := int(np.sum(~complete & ~np.isnan(design[:, -1]))):
+def _switches(problem: Problem, times: np.ndarray) -> np.ndarray:
+    return (problem.x if problem.z is None else problem.z)[times - problem.delays[:, None]]
+
+
+def _complete_times(problem: Problem) -> np.ndarray:
+    times = problem.start + np.flatnonzero(~np.isnan(problem.x[problem.start :]))
+    lags = np.append(problem.lags, [1] * (problem.hurdle is not None)).astype(np.int64)
+    missing = np.isnan(problem.x[times[:, None] - lags]).any(axis=1) | np.isin(times, problem.design.gaps)
+    missing |= np.isnan(_switches(problem, times)).any(axis=0) & (problem.max_regimes > 1)
+    if missing.any():
         warn(
-            f"The estimate leaves out {unused} observed values whose lags or threshold value are missing. "
-            "fit() uses them all.",
+            f"The estimate leaves out {missing.sum()} observed values whose lags, covariates or threshold value "
+            "are missing. fit() uses them all.",
             DataWarning,
         )
-    middles = (problem.grid.low + problem.grid.high) / 2
-    return design[complete], [np.searchsorted(middles, values[complete]) for values in switches]
+    return times[~missing]
 
 
-def _split(design: np.ndarray, bins: np.ndarray, found: Found) -> list[np.ndarray]:
-    regime = np.searchsorted(found.bounds[1:-1], bins, side="right")
-    return [design[regime == j][:, [*range(order + 1), -1]] for j, order in enumerate(found.orders)]
+def _sample(problem: Problem, times: np.ndarray) -> _Sample:
+    x, middles = problem.scaled(problem.x), (problem.grid.low + problem.grid.high) / 2
+    own = np.ones(len(times)), problem.design.covariates[times], x[times[:, None] - problem.lags], x[times]
+    bins = [np.searchsorted(middles, values) for values in _switches(problem, times)]
+    return _Sample(times, np.column_stack(own), problem.terms.design.shared[times], bins)
 
 
-def _maximum_likelihood(
-    problem: Problem, design: np.ndarray, bins: np.ndarray, found: Found
-) -> tuple[Found, Fitted]:
-    """From the Gaussian optimum, alternate between the parameters and the thresholds until neither moves."""
-    law, reach = problem.law, problem.grid.reach
+def _structure(problem: Problem, sample: _Sample, *, least_squares: bool) -> Found:
+    """The search takes the shared terms as known, so the two take turns until the structure stays."""
+    if not (width := sample.shared.shape[1]):
+        return search(problem, sample.rows, sample.bins, least_squares=least_squares)
+    if len(sample.times) < 2 * (width + sample.rows.shape[1]):
+        raise DataError(
+            f"Only {len(sample.times)} values have all their lags observed: too few for a classical estimate of "
+            f"{width} terms of the season and the trend. fit() shrinks them, and needs fewer."
+        )
+    shared = np.linalg.lstsq(np.hstack([sample.shared, sample.rows[:, :-1]]), sample.rows[:, -1])[0][:width]
     for _ in range(_MAX_ROUNDS):
-        fitted = regimes.maximum_likelihood(law, _split(design, bins, found), problem.prior.positive)
+        found = search(problem, sample.without_shared(shared), sample.bins, least_squares=least_squares)
+        regression = sample.regression(found, problem.fixed_columns)
+        fitted = fitting.least_squares(NOISE_LAWS["normal"], regression, reweigh=not least_squares)
+        before, shared = shared, fitted.coefficients[-width:]
+        if np.allclose(before, shared):
+            break
+    return found
+
+
+def _maximum_likelihood(problem: Problem, sample: _Sample, found: Found) -> tuple[Found, Fitted]:
+    """From the Gaussian optimum, alternate between the parameters and the thresholds until neither moves."""
+    law, reach, bins = problem.law, problem.grid.reach, sample.bins[found.delay]
+    below = np.append(0, np.bincount(bins, minlength=problem.grid.size + 1).cumsum())
+    for _ in range(_MAX_ROUNDS):
+        regression = sample.regression(found, problem.fixed_columns)
+        fitted = fitting.maximum_likelihood(law, regression, problem.prior.positive)
         if law.code == NORMAL or not problem.infers_thresholds:
             return found, fitted
-        by_bin = []
-        for b, sigma in zip(fitted.coefficients, fitted.sigma, strict=True):
-            scores = law.log_density(
-                (design[:, -1] - design[:, : len(b)] @ b) / sigma, fitted.shape
-            ) - np.log(sigma)
-            by_bin.append(np.bincount(bins, scores, problem.grid.size + 1))
-        bounds, below = (
-            found.bounds.copy(),
-            np.append(0, np.bincount(bins, minlength=problem.grid.size + 1).cumsum()),
-        )
+        own, shared = regression.split(fitted.coefficients)
+        rows, bounds = sample.without_shared(shared), found.bounds.copy()
+        scores = law.log_density((rows[:, -1:] - rows[:, :-1] @ own.T) / fitted.sigma, fitted.shape)
+        by_bin = [np.bincount(bins, s, problem.grid.size + 1) for s in (scores - np.log(fitted.sigma)).T]
         for j in range(len(bounds) - 2):
             low, high = bounds[j], bounds[j + 2]
             cuts = np.arange(low + 1, high)
             totals = by_bin[j][low : high - 1].cumsum() + by_bin[j + 1][low + 1 : high][::-1].cumsum()[::-1]
-            enough = np.minimum(below[cuts] - below[low], below[high] - below[cuts]) >= problem.max_order + 2
+            enough = np.minimum(below[cuts] - below[low], below[high] - below[cuts]) >= rows.shape[1]
             bounds[j + 1] = cuts[
                 np.argmax(np.where(enough & (cuts >= reach[low]) & (reach[cuts] <= high), totals, -np.inf))
             ]
@@ -108,38 +154,66 @@ def _maximum_likelihood(
 
 
 def _in_data_units(
-    problem: Problem, found: Found, fitted: Fitted, spread: errors.Spread
+    problem: Problem, found: Found, regression: Regression, fitted: Fitted, spread: Spread
 ) -> tuple[dict[str, Any], dict[str, Any]]:
-    law, count = problem.law, len(found.orders)
-    values, sds = np.zeros((count, problem.max_order + 1)), np.full((count, problem.max_order + 1), np.nan)
-    for j, (b, covariance) in enumerate(zip(fitted.coefficients, spread.covariances, strict=True)):
-        change = np.eye(len(b))
-        change[0] = [problem.scale, *[-problem.centre] * (len(b) - 1)]
-        values[j, : len(b)] = change @ b
-        with np.errstate(invalid="ignore"):
-            sds[j, : len(b)] = np.sqrt(np.diag(change @ covariance @ change.T))
+    """The change of units is affine, so its values at zero and at each unit vector give the errors too."""
+    size, count = len(fitted.coefficients), len(found.orders)
+    own, shared = regression.split(np.vstack([fitted.coefficients, np.zeros(size), np.eye(size)]))
+    free = {"scaled_coefficients": own, "term_coefficients": problem.scale * shared}
+    plain = replace(problem, noise="normal", prior=problem.prior._replace(positive=False), hurdle=None)
+    values = {"ar": own[..., :0]} | parameters(plain, free | {"scaled_variance": np.ones(1)}, found.orders)
     thresholds = problem.fixed_thresholds
     if thresholds is None:
         thresholds = problem.grid.values(found.bounds[1:-1] - 0.5)
-        thresholds = law.backward(thresholds) if problem.z is None else thresholds
-    params = {
-        "thresholds": thresholds.copy(),
-        "intercept": values[:, 0] + problem.centre,
-        "ar": values[:, 1:],
-        "sigma": problem.scale * fitted.sigma,
-        "delay": int(problem.delays[found.delay]),
-    }
+        thresholds = problem.transform.backward(thresholds) if problem.z is None else thresholds
     # A threshold's estimate converges at rate n to a law that is not normal, so it has no standard error.
-    stderr: dict[str, Any] = {
-        "thresholds": np.full(count - 1, np.nan),
-        "intercept": sds[:, 0],
-        "ar": sds[:, 1:],
-        "sigma": problem.scale * spread.sigma,
-        "delay": np.nan,
-    }
-    if law.shape_name:
-        params[law.shape_name], stderr[law.shape_name] = float(fitted.shape), float(spread.shape)
+    params: dict[str, Any] = {"thresholds": thresholds.copy()}
+    stderr: dict[str, Any] = {"thresholds": np.full(count - 1, np.nan)}
+    for name in ("intercept", "ar", *problem.terms.dims):
+        slopes = values[name][2:] - values[name][1]
+        variance = np.einsum("i...,ij,j...->...", slopes, spread.covariance, slopes)
+        params[name], stderr[name] = values[name][0], np.sqrt(np.where(variance > 0, variance, np.nan))
+    params |= {"sigma": problem.scale * fitted.sigma, "delay": int(problem.delays[found.delay])}
+    stderr |= {"sigma": problem.scale * spread.sigma, "delay": np.nan}
+    if name := problem.law.shape_name or "":
+        params[name], stderr[name] = float(fitted.shape), float(spread.shape)
     return params, stderr
+
+
+def _logistic_regression(problem: Problem, times: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The hurdle's likelihood is a factor of its own: its estimate, the errors, and each time's logit."""
+    hurdle, zero = problem.hurdle, problem.y[times] == 0
+    assert hurdle is not None
+    units = np.eye(len(hurdle.prior_sd))
+    columns = hurdle.logit(units[:, None], problem.x[times - 1], hurdle.season[times]).T
+
+    def loss(b: np.ndarray) -> tuple[float, np.ndarray]:
+        logit = columns @ b
+        return np.mean(np.logaddexp(0, logit) - zero * logit), (special.expit(logit) - zero) @ columns / len(
+            zero
+        )
+
+    bounds, options = [(-_MAX_LOGIT, _MAX_LOGIT)] * len(units), {"ftol": 1e-15, "gtol": 1e-10}
+    best = optimize.minimize(loss, np.zeros(len(units)), jac=True, bounds=bounds, options=options).x
+    chance, change = special.expit(columns @ best), hurdle.reported(units)
+    covariance = change.T @ np.linalg.pinv(columns.T * (chance * (1 - chance)) @ columns) @ change
+    return best @ change, np.sqrt(np.abs(np.diag(covariance))), columns @ best
+
+
+def _scores(problem: Problem, params: dict[str, Any], times: np.ndarray) -> tuple[float, np.ndarray]:
+    """The log-likelihood and the one-step errors, on the scale of the data."""
+    draw = {name: np.array([value]) for name, value in params.items()}
+    form = Form.of(problem)
+    if not params.get("shape", 1) > 0:
+        form = form._replace(law=NOISE_LAWS["normal"])
+    model, history = (
+        form.at(draw | {"regimes": np.array([len(params["sigma"])])}),
+        observed_history(form, form.terms.data),
+    )
+    law, x = model.laws(history, model.particles(history), times), problem.x[times]
+    return float(np.sum(law.log_density(x) + form.transform.log_slope(x))), problem.y[times] - law.moments()[
+        0
+    ][0]
 
 
 def _broken_constraints(problem: Problem, params: dict[str, Any], loglik: float) -> tuple[str, ...]:
@@ -155,15 +229,20 @@ def _broken_constraints(problem: Problem, params: dict[str, Any], loglik: float)
     return tuple(broken)
 
 
-def _on_boundary(problem: Problem, params: dict[str, Any], found: Found, method: str) -> tuple[str, ...]:
-    law, labels = problem.law, []
+def _on_boundary(
+    problem: Problem, params: dict[str, Any], regression: Regression, method: str
+) -> tuple[str, ...]:
+    law, used, fixed = problem.law, regression.used, problem.fixed_columns
+    labels = [f"sigma[{j}]" for j in np.flatnonzero(params["sigma"] < 1e-8 * problem.scale)]
+    labels += [f"coef[{j}, {problem.terms.labels[k]}]" for j, k in np.argwhere(~used[:, 1:fixed])]
     if law.shape_name and (method == "cml" or law.code != GAMMA):
-        shape = params[law.shape_name]
-        lowest = 2.0 if law.code == GAMMA else law.shape_floor + 1.01 * regimes.MIN_EXCESS
-        if not lowest < shape < 0.99 * regimes.MAX_SHAPE:
+        lowest = 2.0 if law.code == GAMMA else law.shape_floor + 1.01 * fitting.MIN_EXCESS
+        if not lowest < params[law.shape_name] < 0.99 * fitting.MAX_SHAPE:
             labels.append(law.shape_name)
     if problem.prior.positive and method == "cml":
         room = params["intercept"] - params["sigma"] * np.sqrt(params["shape"])
         labels += [f"intercept[{j}]" for j in np.flatnonzero(room < 1e-5 * problem.scale)]
-        labels += [f"ar[{j}, {k + 1}]" for j, k in np.argwhere(params["ar"] < 1e-5) if k < found.orders[j]]
+        labels += [
+            f"ar[{j}, {problem.lags[k]}]" for j, k in np.argwhere((params["ar"] < 1e-5) & used[:, fixed:])
+        ]
     return tuple(labels)

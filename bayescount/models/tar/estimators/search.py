@@ -14,7 +14,7 @@ _BATCH = 4096
 
 class Found(NamedTuple):
     delay: int
-    bounds: np.ndarray  # as in `laws.tar.grid`
+    bounds: np.ndarray  # as in `laws.grid`
     orders: np.ndarray
 
 
@@ -27,13 +27,13 @@ class _Costs:
 
     def by_order(self, low: np.ndarray, high: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Order by segment: the residual sum of squares, and BIC with the segment's own variance."""
-        width = self.problem.max_order + 2
+        fixed, width = self.problem.fixed_columns, len(self.problem.prior.mean) + 1
         grams, squares = segment_grams(self.sums, 1e-9 * np.eye(width), low, high), []
         for _ in range(width - 1):
             grams = eliminate(grams)
             squares.append(np.maximum(grams[-1, -1], 1e-12))
-        n = self.counts[high] - self.counts[low]
-        size = np.arange(2, width + 1)[:, None]
+        n, squares = self.counts[high] - self.counts[low], squares[fixed - 1 :]
+        size = np.arange(fixed + 1, width + 1)[:, None]
         bic = n * np.log(np.array(squares) / np.maximum(n, 1)) + size * self.penalty
         enough = n >= width
         return np.where(enough, squares, np.inf), np.where(enough, bic, np.inf)
@@ -67,7 +67,7 @@ def search(problem: Problem, design: np.ndarray, bins: list[np.ndarray], *, leas
     if best is None:
         raise DataError(
             f"Only {len(design)} values have all their lags observed: too few for a classical estimate with "
-            f"{problem.max_order + 2} in each regime. fit() imputes the gaps and uses every value."
+            f"{design.shape[1]} in each regime. fit() imputes the gaps and uses every value."
         )
     return best
 

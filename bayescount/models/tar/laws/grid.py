@@ -50,6 +50,14 @@ class Grid:
     def fixed(cls, thresholds: np.ndarray) -> "Grid":
         return cls(thresholds, thresholds, np.arange(1, len(thresholds) + 2))
 
+    def table(self) -> np.ndarray:
+        """One array, to be saved."""
+        return np.array([np.append(self.low, 0.0), np.append(self.high, 0.0), self.reach])
+
+    @classmethod
+    def from_table(cls, table: np.ndarray) -> "Grid":
+        return cls(table[0, :-1].copy(), table[1, :-1].copy(), table[2].astype(np.int64))
+
     def completions(self, most: int) -> np.ndarray:
         """Entry [m, cut]: the number of allowed ways to place m more cuts after `cut`."""
         ways = np.ones((most + 1, self.size + 1))
@@ -68,6 +76,12 @@ class Grid:
                 first + rng.choice(self.size + 1 - first, p=ways[left, first:] / ways[left, first:].sum())
             )
         return np.array(cuts[1:], dtype=np.int64)
+
+    def random_positions(self, used: int, slots: int, rng: np.random.Generator) -> np.ndarray:
+        """The first `used` are in an allowed set of cells, and the rest anywhere."""
+        return rng.random(slots) * np.where(np.arange(slots) < used, 1, self.size) + np.pad(
+            self.random_cuts(used, rng) - 1, (0, slots - used)
+        )
 
     def values(self, positions: np.ndarray) -> np.ndarray:
         """The thresholds at `positions`: each a cell's number less one, plus the share of the way across it."""

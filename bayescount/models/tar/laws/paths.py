@@ -1,4 +1,4 @@
-"""The recursion X_t = a0_j + a1_j X_{t-1} + ... + h_j e_t, for many parameter draws at once."""
+"""A TAR's regime and conditional mean, for many parameter draws at once."""
 
 from typing import NamedTuple
 
@@ -6,54 +6,85 @@ import numpy as np
 
 from bayescount.jit import compiled, inlined
 
+X, Z, COVARIATES = range(3)  # the columns of `Particles.slots`
 
-class Equations(NamedTuple):
-    """Draws along the first axis, on the scale of the autoregression."""
 
-    coefficients: np.ndarray  # draw, regime, intercept then lags
-    sigma: np.ndarray  # draw, regime
-    thresholds: np.ndarray  # draw, threshold; +inf where unused
-    delay: np.ndarray  # draw
+class Equation(NamedTuple):
+    """Draws along the first axis, on the scale of x."""
+
+    coefficients: np.ndarray  # draw by regime by column: the intercept, the covariates, the lags
+    shared: np.ndarray  # draw by column of `History.shared`
+    sigma: np.ndarray  # draw by regime
+    thresholds: np.ndarray  # draw by threshold; +inf where unused
+    delay: np.ndarray
+    lags: np.ndarray
+
+
+class History(NamedTuple):
+    """By time, NaN where unknown. All but `shared` have a row for each draw, or one row for all draws."""
+
+    x: np.ndarray
+    z: np.ndarray  # the same array as `x` when self-exciting
+    level: np.ndarray
+    covariates: np.ndarray  # centred and scaled
+    shared: np.ndarray  # the line and the harmonics
+
+
+class Particles(NamedTuple):
+    """Values that stand in for unknown ones. `slots[t]` says where in `state` those of time t are; else it is -1."""
+
+    state: np.ndarray  # draw by particle by slot
+    slots: np.ndarray
 
 
 @inlined
-def _regime_and_mean(equations: Equations, x: np.ndarray, z: np.ndarray, s: int, t: int) -> tuple[int, float]:
-    regime = 0
-    for k in range(equations.thresholds.shape[1]):
-        regime += z[s, t - equations.delay[s]] > equations.thresholds[s, k]
-    mean = equations.coefficients[s, regime, 0]
-    for lag in range(1, equations.coefficients.shape[2]):
-        mean += equations.coefficients[s, regime, lag] * x[s, t - lag]
+def _regime_and_mean(
+    equation: Equation, history: History, particles: Particles, s: int, p: int, t: int
+) -> tuple[int, float]:
+    x, z, level, covariates, shared = history
+    state, slots = particles
+    at, regime, width = t - equation.delay[s], 0, covariates.shape[2]
+    switch = z[min(s, len(z) - 1), at] if slots[at, Z] < 0 else state[s, p, slots[at, Z]]
+    for k in range(equation.thresholds.shape[1]):
+        if np.isnan(switch) and equation.thresholds[s, k] < np.inf:
+            return 0, np.nan
+        regime += switch > equation.thresholds[s, k]
+    mean = equation.coefficients[s, regime, 0] + level[min(s, len(level) - 1), t]
+    for k in range(shared.shape[1]):
+        mean += equation.shared[s, k] * shared[t, k]
+    for k in range(width):
+        slot = slots[t, COVARIATES]
+        value = covariates[min(s, len(covariates) - 1), t, k] if slot < 0 else state[s, p, slot + k]
+        mean += equation.coefficients[s, regime, 1 + k] * value
+    for k in range(len(equation.lags)):
+        at = t - equation.lags[k]
+        value = x[min(s, len(x) - 1), at] if slots[at, X] < 0 else state[s, p, slots[at, X]]
+        mean += equation.coefficients[s, regime, 1 + width + k] * value
     return regime, mean
 
 
 @compiled
-def regimes_and_means(equations: Equations, x: np.ndarray, z: np.ndarray, times: np.ndarray) -> tuple:
-    """Draw by `times`: the regime and the conditional mean. `x` and `z` are draw by time."""
-    regimes, means = np.zeros((len(x), len(times)), np.int64), np.zeros((len(x), len(times)))
-    for s in range(len(x)):
-        for i in range(len(times)):
-            regimes[s, i], means[s, i] = _regime_and_mean(equations, x, z, s, times[i])
+def regimes_and_means(equation: Equation, history: History, particles: Particles, times: np.ndarray) -> tuple:
+    """Each is draw by particle by time. A mean that needs an unknown value is NaN."""
+    shape = len(particles.state), particles.state.shape[1], len(times)
+    regimes, means = np.zeros(shape, np.int64), np.zeros(shape)
+    for s in range(shape[0]):
+        for p in range(shape[1]):
+            for i in range(shape[2]):
+                regimes[s, p, i], means[s, p, i] = _regime_and_mean(
+                    equation, history, particles, s, p, times[i]
+                )
     return regimes, means
 
 
 @compiled
 def fill_forward(
-    equations: Equations, x: np.ndarray, z: np.ndarray, noise: np.ndarray, ceiling: float
-) -> int:
-    """Simulate each NaN among the last columns of `x`, one for each column of `noise`, in place.
-
-    Pass `x` as `z` for a self-exciting model. Values are held within `ceiling` of zero, so that they
-    stay numbers; the result is how many paths had to be.
-    """
-    first, held = x.shape[1] - noise.shape[1], 0
-    for s in range(len(x)):
-        exploded = False
-        for t in range(first, x.shape[1]):
-            if np.isnan(x[s, t]):
-                regime, mean = _regime_and_mean(equations, x, z, s, t)
-                value = mean + equations.sigma[s, regime] * noise[s, t - first]
-                exploded |= abs(value) > ceiling
-                x[s, t] = min(max(value, -ceiling), ceiling)
-        held += exploded
-    return held
+    equation: Equation, history: History, particles: Particles, noise: np.ndarray, ceiling: float
+) -> None:
+    """Simulate the last values of `history.x` in place, one for each column of `noise`, within `ceiling` of zero."""
+    first = history.x.shape[1] - noise.shape[1]
+    for s in range(len(noise)):
+        for t in range(first, history.x.shape[1]):
+            regime, mean = _regime_and_mean(equation, history, particles, s, 0, t)
+            value = mean + equation.sigma[s, regime] * noise[s, t - first]
+            history.x[s, t] = min(max(value, -ceiling), ceiling)

@@ -14,7 +14,7 @@ from bayescount.models.tar.laws.threshold_process import ThresholdProcess
 from bayescount.models.tar.laws.transform import Transform
 from bayescount.priors import Prior
 from bayescount.samplers.regression import ShrinkagePrior
-from bayescount.terms.design import Design
+from bayescount.terms.design import Design, Terms
 
 # A missing value between observed ones lies within this many sds of their mean. A path that exploded
 # inside a gap would otherwise leave the running sums without a correct digit.
@@ -33,6 +33,13 @@ class RegimePrior(NamedTuple):
     alpha: float
     beta: float
     positive: bool
+
+    def draw(self, rng: np.random.Generator, shape: int | tuple[int, ...]) -> tuple[np.ndarray, np.ndarray]:
+        """Variances and their coefficients. A very vague prior is cut where a variance would overflow."""
+        variance = self.beta / np.maximum(rng.standard_gamma(self.alpha, shape), 1e-60)
+        spread = np.sqrt(variance[..., None] / self.precision)
+        coefficients = self.mean + spread * rng.standard_normal(spread.shape)
+        return variance, np.abs(coefficients) if self.positive else coefficients
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,6 +69,7 @@ class Problem:
     shape_prior: Prior | None
     z_process: ThresholdProcess | None
     lags: np.ndarray  # the candidates, in their order of entry
+    terms: Terms
     design: Design  # its shared columns are divided by `scale`; there is no offset
     shared_prior: ShrinkagePrior  # of the coefficients of `design.shared`
     drift_prior: Prior | None  # a LogNormal, on the sd of a step of the scaled level; None without drift
@@ -75,8 +83,7 @@ class Problem:
     @cached_property
     def x(self) -> np.ndarray:
         """The series on the scale of the autoregression."""
-        x = self.transform.forward(self.y)
-        return x if self.hurdle is None else np.where(self.y == 0, self.hurdle.zero, x)
+        return self.transform.forward(self.y)
 
     @property
     def fixed_columns(self) -> int:
@@ -104,6 +111,13 @@ class Problem:
     @property
     def max_order(self) -> int:
         return self.order_prior.shape[1] - 1
+
+    @cached_property
+    def explained(self) -> np.ndarray:
+        """The times whose value is observed and scored by the autoregression: with a hurdle, the zeros are not."""
+        return self.start + np.flatnonzero(
+            (~np.isnan(self.x) & (self.x != self.transform.zero))[self.start :]
+        )
 
     @cached_property
     def x_gaps(self) -> np.ndarray:
@@ -152,17 +166,6 @@ class Problem:
 
     def scaled(self, values: Any) -> Any:
         return (values - self.centre) / self.scale
-
-    def natural(self, coefficients: Any, variance: Any, orders: Any, shape: Any) -> dict[str, Any]:
-        """From the sampled variables to `intercept`, `ar` and `sigma`, in NumPy or in PyTensor."""
-        ar = coefficients[..., 1:] * (orders[..., None] >= np.arange(1, self.max_order + 1))
-        level = coefficients[..., 0]
-        if self.prior.positive:
-            level = level + (variance * shape[..., None]) ** 0.5
-        intercept = self.scale * level + self.centre * (1 - ar.sum(axis=-1))
-        return {"intercept": intercept, "sigma": self.scale * variance**0.5} | (
-            {"ar": ar} if self.max_order else {}
-        )
 
     @cached_property
     def unused_threshold(self) -> float:

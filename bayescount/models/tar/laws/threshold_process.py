@@ -1,11 +1,13 @@
 """The threshold series' own model, which fills its gaps and continues it. Both forms are conjugate."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import asdict, dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from bayescount.decided import Decided
 from bayescount.models.tar.laws.regression import lagged
 
 _MAX_ORDER = 4
@@ -20,6 +22,25 @@ class Transition(NamedTuple):
     table: np.ndarray = np.zeros((0, 0))  # state by next state; the last row starts the chain
     values: np.ndarray = _NOTHING
     starts: np.ndarray = np.zeros(0, np.int64)
+
+
+class Normal(NamedTuple):
+    mean: np.ndarray
+    sd: float
+
+    def log_density(self, value: Any) -> np.ndarray:
+        """Up to a constant."""
+        return -0.5 * ((value - self.mean) / self.sd) ** 2
+
+    def draw(self, rng: np.random.Generator) -> np.ndarray:
+        return rng.normal(self.mean, self.sd)
+
+
+class Step(NamedTuple):
+    """The law of the next value, from the last `order` values: the latest first, along the last axis."""
+
+    order: int
+    law: Callable[[np.ndarray], Any]
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,6 +87,17 @@ class GaussianAR:
         """A draw of the parameters given a complete series."""
         coefficients, noise = self._posterior(z, 1, rng)
         return Transition(coefficients[0], np.array([noise[0], self.mean, self.sd]))
+
+    def step(self, z: np.ndarray, rng: np.random.Generator) -> Step:
+        """At the parameters' posterior mean, given a complete series."""
+        coefficients, noise = (values.mean(axis=0) for values in self._posterior(z, 1000, rng))
+
+        def law(before: np.ndarray) -> Normal:
+            if before.shape[-1] < self.order:
+                return Normal(np.full(before.shape[:-1], self.mean), self.sd)
+            return Normal(coefficients[0] + (before * coefficients[1:]).sum(axis=-1), noise)
+
+        return Step(self.order, law)
 
     def continued(self, z: np.ndarray, ahead: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:
         """`count` copies of `ahead`, which follows the complete series `z`, with each NaN simulated."""
@@ -123,26 +155,54 @@ class MarkovChain:
         table = np.vstack([table / table.sum(axis=1, keepdims=True), self.shares])
         return Transition(table=table, values=self.values, starts=self.starts)
 
+    def step(self, z: np.ndarray, rng: np.random.Generator) -> Step:
+        """At the transition matrix's posterior mean, given a complete series."""
+        counts = self._posterior_counts(z)
+
+        def law(before: np.ndarray) -> _NextState:
+            if not before.shape[-1]:
+                return _NextState(self, np.tile(self.shares, (*before.shape[:-1], 1)))
+            return _NextState(self, (counts / counts.sum(axis=1, keepdims=True))[self.states(before[..., 0])])
+
+        return Step(self.order, law)
+
     def continued(self, z: np.ndarray, ahead: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:
         """`count` copies of `ahead`, which follows the complete series `z`, with each NaN simulated."""
         counts = self._posterior_counts(z)
-        cumulative = rng.standard_gamma(counts, (count, *counts.shape)).cumsum(axis=2)
+        tables = rng.standard_gamma(counts, (count, *counts.shape))
         paths = np.tile(np.concatenate([z[-1:], ahead]), (count, 1))
         for t in np.flatnonzero(np.isnan(ahead)):
-            row = cumulative[np.arange(count), self.states(paths[:, t])]
-            state = (row < rng.random((count, 1)) * row[:, -1:]).sum(axis=1)
-            paths[:, t + 1] = self.values[rng.integers(self.starts[state], self.starts[state + 1])]
+            paths[:, t + 1] = _NextState(self, tables[np.arange(count), self.states(paths[:, t])]).draw(rng)
         return paths[:, 1:]
+
+
+class _NextState(NamedTuple):
+    chain: MarkovChain
+    weights: np.ndarray  # of each state, along the last axis
+
+    def log_density(self, value: Any) -> np.ndarray:
+        """Up to a constant."""
+        return np.log(self.weights[..., self.chain.states(value.item())])
+
+    def draw(self, rng: np.random.Generator) -> np.ndarray:
+        cumulative, chain = self.weights.cumsum(axis=-1), self.chain
+        state = (cumulative < rng.random((*cumulative.shape[:-1], 1)) * cumulative[..., -1:]).sum(axis=-1)
+        return chain.values[rng.integers(chain.starts[state], chain.starts[state + 1])]
 
 
 ThresholdProcess = GaussianAR | MarkovChain
 
 
-def threshold_process(z: np.ndarray, kind: str) -> ThresholdProcess:
+def threshold_process(z: np.ndarray, kind: str, decided: Decided) -> ThresholdProcess:
     """For `kind` "auto", the Markov chain where a Gaussian would leave the support: one sign, or many ties."""
-    if kind == "auto":
-        observed = z[~np.isnan(z)]
-        commonest = np.unique(observed, return_counts=True)[1].max()
+    observed = z[~np.isnan(z)]
+
+    def chosen() -> str:
         bounded = observed.min() >= 0 or observed.max() <= 0
-        kind = "markov" if bounded or commonest > 0.1 * len(observed) else "ar"
-    return MarkovChain.of(z) if kind == "markov" else GaussianAR.of(z)
+        tied = np.unique(observed, return_counts=True)[1].max() > 0.1 * len(observed)
+        return kind if kind != "auto" else "markov" if bounded or tied else "ar"
+
+    if decided.once("threshold_process", chosen) == "ar":
+        return GaussianAR(**decided.once("threshold_ar", lambda: asdict(GaussianAR.of(z))))
+    values = decided.once("threshold_values", lambda: np.sort(observed))
+    return MarkovChain(values, decided.once("threshold_bins", lambda: MarkovChain.of(z).starts))
