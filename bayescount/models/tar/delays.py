@@ -1,4 +1,4 @@
-"""Would another delay fit far better? A coarse evidence for each, under normal noise, with the outliers weighed down."""
+"""Would another delay fit far better? A coarse evidence for each, as if the noise were normal."""
 
 import numpy as np
 from scipy import special

@@ -11,7 +11,7 @@ from bayescount.data.series import Data
 from bayescount.decided import Decided
 from bayescount.errors import DataError
 from bayescount.inference.point_estimate import PointEstimate
-from bayescount.inference.process import Components, Draws, Effect, OneStep, Paths, Process, count_of, thinned
+from bayescount.inference.process import Components, Draws, Effect, OneStep, Paths, Process, thinned
 from bayescount.inference.structure import Structure
 from bayescount.models.tar import collapse, effects, findings, forecasting, priors, scoring, simulation
 from bayescount.models.tar.estimators.estimate import estimate_tar
