@@ -73,7 +73,7 @@ def compiled_with(**options: Any) -> Callable[[Callable[..., Any]], Any]:
     """A decorator that compiles with these options of `numba.njit`. Division by zero follows NumPy."""
 
     def decorate(function: Callable[..., Any]) -> Any:
-        dispatcher = njit(**{"error_model": "numpy"} | options)(function)
+        dispatcher = njit(**{"error_model": "numpy", "no_cfunc_wrapper": True} | options)(function)
         if not config.DISABLE_JIT:
             with suppress(RuntimeError, OSError):  # nowhere to write, so each process compiles for itself
                 dispatcher._cache = _Cache(function)

@@ -6,6 +6,7 @@ import pytensor
 import pytest
 from every_model import MODELS, SHORT, series_of
 from monte_carlo import assert_mean
+from scipy import stats
 
 import bayescount as bc
 from bayescount import compat
@@ -38,7 +39,7 @@ def test_predictive_draws_are_those_of_the_model(case):
     theirs = theirs.posterior_predictive["y"].values[0]
     assert theirs.shape == ours.shape and not np.isnan(prior.prior_predictive["y"]).any()
     for statistic in (np.median, lambda values, axis: np.median(np.abs(np.diff(values)), axis=axis)):
-        assert_mean([statistic(theirs, axis=1) - statistic(ours, axis=1)], 0.0)
+        assert stats.mannwhitneyu(statistic(theirs, axis=1), statistic(ours, axis=1)).pvalue > 1e-4
     for name in {"y_missing", "missing"} & set(prior.prior.data_vars):
         assert abs(np.median(prior.prior[name]) - y.median()) < 5 * y.std()
     if isinstance(fit.model, bc.TAR):

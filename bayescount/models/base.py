@@ -313,8 +313,9 @@ def _graph(process: Process) -> Any:
     compat.import_pymc()
     import pymc as pm
 
-    with pm.Model(model=None):  # apart from any model that the user has open
-        return process.graph()
+    with pm.Model(model=None) as root:  # apart from any model that the user has open
+        process.graph()
+    return root
 
 
 def check_keys(params: Any, known: Collection[str]) -> None:

@@ -16,6 +16,7 @@ import xarray as xr
 from pymc.backends.ndarray import NDArray
 
 from bayescount import compat
+from bayescount.interrupts import interruptible
 from bayescount.progress import stage
 from bayescount.samplers.binding import Draw
 from bayescount.samplers.step import TRANSFORMS, GibbsStep, next_draw, transform_name
@@ -99,7 +100,7 @@ def sample(model: pm.Model, starts: Sequence[Draw] = (), **options: Any) -> tupl
             with stage(
                 "sampling", total=options["chains"] * (options["tune"] + options["draws"])
             ) as progress:
-                idata = pm.sample(
+                idata = interruptible(pm.sample)(
                     model=model,
                     step=step,
                     trace=trace,
