@@ -17,6 +17,7 @@ PARAMS = {
     "df": 5.0,
     "shape": 6.0,
 }
+pytestmark = pytest.mark.filterwarnings("ignore:.*is not used", "ignore:The future of z")
 
 
 def series(noise, n, params=PARAMS):

@@ -18,7 +18,7 @@ APART = {
     "shape": 3.0,
 }
 RUN = {"draws": 1000, "tune": 100, "chains": 2, "random_seed": 1, "progressbar": False}
-pytestmark = pytest.mark.filterwarnings("ignore::bayescount.ConvergenceWarning")
+pytestmark = pytest.mark.filterwarnings("ignore::bayescount.ConvergenceWarning", "ignore:.*is not used")
 
 
 @pytest.fixture(scope="module")
@@ -33,7 +33,8 @@ def delayed():
 
 def test_known_thresholds_decide_up_to_the_delay_and_later_ones_are_simulated(delayed):
     fit, z = delayed
-    high = fit.forecast(3).draws.values > 0
+    with pytest.warns(bc.ForecastWarning, match="future of z is simulated.*from step 3"):
+        high = fit.forecast(3).draws.values > 0
     assert fit.forecast(2).probability_above(0).tolist() == [0, 1]
     line = stats.linregress(z[:-1], z[1:])
     spread = np.std(z[1:] - line.intercept - line.slope * z[:-1])
@@ -65,7 +66,7 @@ def test_a_longer_history_is_continued_from_its_own_end(delayed):
     fit, z = delayed
     history = as_data(np.append(fit.series, [5.0, 100.0, np.nan]), np.append(z, [1.0, 1.0, np.nan]))
     paths = fit._posterior.process.forecast(
-        fit._posterior.draws, history, 2, None, np.random.default_rng(0)
+        fit._posterior.draws, history.extended(2), 2, np.random.default_rng(0)
     ).draws
     a0, a1 = fit._posterior.draws["intercept"][:, 1], fit._posterior.draws["ar"][:, 1, 0]
     assert_mean(paths[None, :, 0], np.mean(a0 + a1 * (a0 + a1 * 100)))
@@ -92,7 +93,6 @@ def test_gamma_without_the_constraint_reports_negative_forecasts():
 
 def test_the_thesis_condition_does_not_survive_switching():
     from bayescount.models.tar.findings import positivity_conditions
-    from bayescount.models.tar.params import as_draw
 
     params = {
         "thresholds": [0.0],
@@ -102,7 +102,8 @@ def test_the_thesis_condition_does_not_survive_switching():
         "shape": 1.0,
     }
     model, coin = bc.TAR("gamma"), np.random.default_rng(0).standard_normal(100_000)
-    assert list(positivity_conditions(as_draw(model, params, exogenous=True)).values()) == [1.0, 0.0]
+    draw = model._bind(as_data(coin[:100])).as_draws(params, 1)
+    assert list(positivity_conditions(draw).values()) == [1.0, 0.0]
     negative = np.mean(model.simulate(len(coin), params, threshold_series=coin, random_seed=1) < 0)
     assert round(negative, 2) == 0.03
 
@@ -149,7 +150,7 @@ def test_a_fit_that_runs_away_warns_and_fails_its_check():
 
 @pytest.mark.filterwarnings("error::bayescount.ForecastWarning")
 def test_a_stable_fit_forecasts_far_ahead_without_a_warning(delayed):
-    assert np.abs(delayed[0].forecast(200).draws).max() < 15
+    assert np.abs(delayed[0].forecast(200, threshold_series=list(delayed[1][:198])).draws).max() < 15
 
 
 def test_a_threshold_with_two_modes_is_quoted_at_one_of_them():
