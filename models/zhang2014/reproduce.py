@@ -1,6 +1,6 @@
-"""The thesis's simulated designs, and its two applications on the nearest public data.
+"""The thesis's simulated designs, and applications on the nearest public data.
 
-BAYESCOUNT_DATA=... python models/zhang2014/reproduce.py [--series 20] [designs] [rivers] [returns]
+BAYESCOUNT_DATA=... python models/zhang2014/reproduce.py [--series 20] [designs] [rivers] [returns] [weather] [gaps]
 """
 
 import argparse
@@ -9,6 +9,7 @@ import warnings
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 from designs import DESIGNS
 
 import bayescount as bc
@@ -63,37 +64,85 @@ def designs(args):
         )
 
 
-def application(file, column, switch, models):
+def real_table(file):
     if "BAYESCOUNT_DATA" not in os.environ:
-        return print(f"{column} skipped: set BAYESCOUNT_DATA to the folder that holds {file}")
-    y, z = (bc.read_series(Path(os.environ["BAYESCOUNT_DATA"], file), name) for name in (column, switch))
-    fits = {name: model.fit(y, threshold_series=z, **QUIET) for name, model in models.items()}
+        print(f"For the applications, set BAYESCOUNT_DATA to the folder that holds {file}.")
+        raise SystemExit
+    return bc.read_table(Path(os.environ["BAYESCOUNT_DATA"], file))
+
+
+def application(y, switch, cases):
+    """Each case is a model and its covariates. The first is shown in full."""
+    fits = {
+        name: model.fit(y, threshold_series=switch, exog=exog, **QUIET)
+        for name, (model, exog) in cases.items()
+    }
     best = next(iter(fits.values()))
     print(best, best.structure(), best.check(), sep="\n\n")
     for name, fit in fits.items():
-        print(
-            f"\n{name}:", *fit.structure().findings, *fit.warnings, fit.structure().more.get("positivity", "")
-        )
-    print(bc.compare(fits).to_string())
+        structure = fit.structure()
+        print(f"\n{name}:", *structure.findings, *fit.warnings, structure.more.get("positivity", ""))
+        if cases[name][1] is not None:
+            print(fit.effects().to_string())
+    print(bc.compare(fits).to_string(), flush=True)
 
 
 def rivers(args):
-    models = {noise: bc.TAR(noise, delay=1) for noise in ("lognormal", "gamma")}
-    application(
-        "colombia_rivers.csv", "bedon", "rainfall", models | {"linear": bc.TAR("lognormal", regimes=1)}
-    )
+    table = real_table("colombia_rivers.csv")
+    cases = {noise: (bc.TAR(noise, delay=1), None) for noise in ("lognormal", "gamma")}
+    application(table["bedon"], table["rainfall"], cases | {"linear": (bc.TAR("lognormal", regimes=1), None)})
 
 
 def returns(args):
-    application("index_returns.csv", "bovespa", "sp500", {noise: bc.TAR(noise) for noise in ("t", "normal")})
+    table = real_table("index_returns.csv")
+    cases = {"slope": (bc.TAR(), table["sp500"]), "t": (bc.TAR(), None), "normal": (bc.TAR("normal"), None)}
+    application(table["bovespa"], table["sp500"], cases)
+
+
+def weather(args):
+    table = real_table("iceland_rivers.csv")
+    exog = table[["precipitation", "temperature"]]
+    model, linear = bc.TAR(transform="log"), bc.TAR(transform="log", regimes=1)
+    cases = {"weather": (model, exog), "no covariates": (model, None), "linear": (linear, exog)}
+    application(table["jokulsa"], table["temperature"], cases)
+
+
+def gaps(args):
+    """Every fourth fortnight is hidden in turn, so each day but the first and the last few is filled once."""
+    table = real_table("iceland_rivers.csv")
+    y, neighbour = table["vatnsdalsa"], np.log(table["jokulsa"])
+    fortnight, model = np.arange(len(y)) // 14, bc.TAR(transform="log")
+    inner = (fortnight > 0) & (fortnight < fortnight[-1] - 1)
+    cases = {"Alone": None, "With the Jökulsá": {"today": neighbour, "yesterday": neighbour.shift(1)}}
+    rows = {name: [] for name in ("Straight lines", *cases)}
+    for turn in range(4):
+        hidden = inner & (fortnight % 4 == turn)
+        truth, seen = y[hidden], y.mask(hidden)
+        error = (seen.interpolate()[hidden] - truth).abs()
+        rows["Straight lines"].append(pd.DataFrame({"error": error, "crps": error}))
+        for name, exog in cases.items():
+            filled = model.fit(seen, exog=exog, draws=1000, chains=2, **QUIET).impute()
+            summary, draws = filled.summary(), filled.draws.to_numpy()
+            crps = (
+                np.abs(draws - truth.to_numpy()).mean(axis=0)
+                - np.abs(draws - np.roll(draws, 1000, 0)).mean(axis=0) / 2
+            )
+            covered = truth.between(summary["lower"], summary["upper"])
+            columns = {"error": (summary["median"] - truth).abs(), "crps": crps, "covered": covered}
+            rows[name].append(pd.DataFrame(columns | {"width": summary["upper"] - summary["lower"]}))
+    days = {name: pd.concat(parts).sort_index() for name, parts in rows.items()}
+    print(pd.DataFrame({name: scores.mean() for name, scores in days.items()}).T.round(2).to_string())
+    alone, helped = (days[name]["crps"].groupby(fortnight[inner]).mean() for name in cases)
+    print(f"CRPS gained in each of {len(alone)} gaps: {with_error(alone - helped)}")
 
 
 if __name__ == "__main__":
-    parts = {"designs": designs, "rivers": rivers, "returns": returns}
+    parts = {"designs": designs, "rivers": rivers, "returns": returns, "weather": weather, "gaps": gaps}
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("parts", nargs="*", help=f"any of {', '.join(parts)}; all by default")
     parser.add_argument("--series", type=int, default=20, help="simulated series for each design")
     arguments = parser.parse_args()
     warnings.simplefilter("ignore", bc.ConvergenceWarning)  # the applications print theirs
+    warnings.filterwarnings("ignore", "The future of")  # the designs forecast without it, as the thesis does
     for part in arguments.parts or parts:
         parts[part](arguments)

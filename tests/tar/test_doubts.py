@@ -90,11 +90,11 @@ def test_wider_priors_by_reweighting_agree_with_a_new_run(lynx):
 
 
 def test_a_better_delay_is_named_and_only_then(lynx):
-    assert "delay=[1, 2]" in str(bc.TAR().fit(lynx, **RUN).structure())
-    assert "far better" not in str(bc.TAR(delay=2).fit(lynx, **RUN).structure())
+    assert "delay=[1, 2, 3]" in str(bc.TAR().fit(lynx, **RUN).structure())
+    assert "far better" not in str(bc.TAR(delay=[1, 2, 3]).fit(lynx, **RUN).structure())
     rng = np.random.default_rng(0)
-    linear = (signal.lfilter([1], [1, -0.6], rng.standard_t(4, 200)) for _ in range(40))
-    assert sum(bool(delays.better_delay(bc.TAR()._bind(as_data(y)).problem, {"df": 4})) for y in linear) <= 1
+    linear = (signal.lfilter([1], [1, -0.6], rng.gamma(2, size=200)) for _ in range(40))
+    assert sum(bool(delays.better_delay(bc.TAR()._bind(as_data(y)).problem, {})) for y in linear) <= 1
 
 
 def test_the_delays_evidence_is_the_multivariate_t():
@@ -111,9 +111,14 @@ def test_a_posterior_that_leans_on_a_limit_says_so():
     y = signal.lfilter([1], [1, -0.3, 0, -0.3], NOISE)
     fit = bc.TAR("normal", max_regimes=3).fit(y, **RUN)
     process, draws, share = fit._posterior.process, dict(fit._posterior.draws), np.arange(600) / 600
-    draws |= {"orders": np.where(share < 0.6, 3, 1)[:, None].repeat(3, axis=1), "regimes": np.where(share < 0.7, 1, 3)}
+    draws |= {
+        "orders": np.where(share < 0.6, 3, 1)[:, None].repeat(3, axis=1),
+        "regimes": np.where(share < 0.7, 1, 3),
+    }
     findings = " ".join(process.structure(draws).findings)
-    assert "probability 0.86; raise max_order" in findings and "probability 0.30; raise max_regimes" in findings
+    assert (
+        "probability 0.86; raise max_order" in findings and "probability 0.30; raise max_regimes" in findings
+    )
 
 
 @pytest.mark.parametrize(
@@ -127,8 +132,14 @@ def test_a_posterior_that_leans_on_a_limit_says_so():
         (lambda: bc.TAR(priors={"sd": bc.Prior("HalfNormal", sigma=1)}), "'variance'"),
         (lambda: bc.TAR(priors={"df": bc.Prior("Gamma", alpha=[1, 2], beta=1)}), "single numbers"),
         (lambda: bc.TAR(priors={"thresholds": bc.Prior("Uniform", lower=[0, 1], upper=2)}), "single numbers"),
-        (lambda: bc.TAR(priors={"variance": bc.Prior("InverseGamma", alpha=[1, 2], beta=1)}).fit(NOISE), "one number"),
-        (lambda: bc.TAR(priors={"ar": bc.Prior("Normal", mu=[[0, 1]], sigma=1)}).fit(NOISE), "each of 3 lags"),
+        (
+            lambda: bc.TAR(priors={"variance": bc.Prior("InverseGamma", alpha=[1, 2], beta=1)}).fit(NOISE),
+            "one number",
+        ),
+        (
+            lambda: bc.TAR(priors={"ar": bc.Prior("Normal", mu=[[0, 1]], sigma=1)}).fit(NOISE),
+            "each of 3 lags",
+        ),
     ],
 )
 def test_nothing_is_ignored_in_silence(make, message):

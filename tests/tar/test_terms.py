@@ -63,7 +63,9 @@ def test_each_transform_has_its_inverse_and_its_slope(name, y):
     assert np.exp(transform.log_slope(transform.forward(y))) == pytest.approx(SCALES[name][1](y))
 
 
-@pytest.mark.parametrize(("noise", "transform"), [("t", "sqrt"), ("gamma", "log"), ("normal", "log1p"), ("t", None)])
+@pytest.mark.parametrize(
+    ("noise", "transform"), [("t", "sqrt"), ("gamma", "log"), ("normal", "log1p"), ("t", None)]
+)
 def test_simulation_and_likelihood_follow_the_equation(noise, transform):
     model, params = bc.TAR(noise, transform=transform, **TERMS), PARAMS | SHAPES.get(noise, {})
     y = model.simulate(N, params, **INPUTS, random_seed=1).to_numpy()
@@ -167,17 +169,28 @@ def test_a_covariates_units_change_no_conclusion(fitted):
     pd.testing.assert_series_equal(other.structure().regimes, fit.structure().regimes)
     np.testing.assert_allclose(other.effects().loc["rain"] * 1e-3, fit.effects().loc["rain"], rtol=1e-4)
     np.testing.assert_allclose(other.components(), fit.components(), atol=1e-4)
-    paths = [f.forecast(3, threshold_series=Z[:3], exog=x[:3].to_dict("list")).draws for f, x in ((fit, EXOG), (other, moved))]
+    paths = [
+        f.forecast(3, threshold_series=Z[:3], exog=x[:3].to_dict("list")).draws
+        for f, x in ((fit, EXOG), (other, moved))
+    ]
     np.testing.assert_allclose(*paths, rtol=1e-4)
 
 
 def test_effects_and_components_are_on_the_scale_of_the_data():
     model = bc.TAR("lognormal", regimes=1, orders=1, season=4)
-    params = {"intercept": [2.0], "ar": [[0.5]], "coef": {"rain": 0.01, "law": -0.2}, "seasonal": [0.2], "sigma": 0.02}
+    params = {
+        "intercept": [2.0],
+        "ar": [[0.5]],
+        "coef": {"rain": 0.01, "law": -0.2},
+        "seasonal": [0.2],
+        "sigma": 0.02,
+    }
     y = model.simulate(N, params, exog=EXOG, random_seed=0)
     fit = model.fit(y, exog=EXOG, **RUN)
     effects, typical = fit.effects().xs(0, level="regime"), y[1:].median()
-    assert effects.loc["rain", ["mean", "long_run"]].tolist() == pytest.approx([0.01 * typical, 0.02 * typical], rel=0.07)
+    assert effects.loc["rain", ["mean", "long_run"]].tolist() == pytest.approx(
+        [0.01 * typical, 0.02 * typical], rel=0.07
+    )
     assert effects.loc["law", "long_run"] == pytest.approx(typical * 2 * np.sinh(-0.2), rel=0.05)
     parts = fit.components()[20:]
     level = np.exp(2 * (2 + EXOG.mean() @ [0.01, -0.2]))
@@ -203,7 +216,9 @@ def test_gaps_in_a_covariate_are_integrated_out_of_the_scores():
     rng, model = np.random.default_rng(0), bc.TAR("normal", regimes=1, orders=0)
     x, hidden = 1.0 * (rng.random(200) < 0.5), rng.random(200) < 0.3
     y = model.simulate(200, {"intercept": [0], "coef": [10], "sigma": 1}, exog=x, random_seed=0)
-    table = bc.compare({"whole": model.fit(y, exog=x, **RUN), "gappy": model.fit(y, exog=np.where(hidden, np.nan, x), **RUN)})
+    table = bc.compare(
+        {"whole": model.fit(y, exog=x, **RUN), "gappy": model.fit(y, exog=np.where(hidden, np.nan, x), **RUN)}
+    )
     assert table.loc["gappy", "elpd_diff"] == pytest.approx(hidden.sum() * np.log(2), rel=0.15)
 
 
@@ -229,7 +244,10 @@ def test_a_fit_with_everything_is_saved_whole_and_updated(tmp_path):
         pd.testing.assert_frame_equal(verb(fit), verb(again))
         assert verb(fit).notna().all(axis=None)
     assert 0.05 < (fit.impute().draws[101] == 0).mean() < 0.9
-    assert again.update(y[-2:], **future, random_seed=0, progressbar=False).idata.posterior.sizes["level_time"] == N - 7
+    assert (
+        again.update(y[-2:], **future, random_seed=0, progressbar=False).idata.posterior.sizes["level_time"]
+        == N - 7
+    )
 
 
 def test_an_early_gap_is_backcast_from_its_neighbours_and_the_season():

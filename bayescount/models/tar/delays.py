@@ -22,12 +22,10 @@ def better_delay(problem: Problem, draws: Draws) -> list[str]:
     rows = regression_rows(Form.of(problem), problem.scaled(problem.x), times)
     if "scaled_level" in draws:
         rows[:, -1] -= draws["scaled_level"].mean(axis=0)[times - problem.start]
-    if "df" in draws:
-        df, e = (
-            np.median(draws["df"]),
-            rows[:, -1] - rows[:, :-1] @ np.linalg.lstsq(rows[:, :-1], rows[:, -1])[0],
-        )
-        rows *= np.sqrt((df + 1) / (df + (0.6745 * e / max(np.median(np.abs(e)), 1e-9)) ** 2))[:, None]
+    # Skew or heavy tails would pass for regimes, so a linear fit's residuals give way to their normal scores.
+    e = rows[:, -1] - rows[:, :-1] @ np.linalg.lstsq(rows[:, :-1], rows[:, -1])[0]
+    ranks = (np.searchsorted(np.sort(e), e, "left") + np.searchsorted(np.sort(e), e, "right")) / 2
+    rows[:, -1] += e.std() * special.ndtri(ranks / len(e)) - e
     switch = interpolated(problem.x if problem.z is None else problem.z)
     evidence = np.array([_log_evidence(problem, rows, switch[times - delay]) for delay in delays])
     gain, best = evidence.max() - evidence[np.isin(delays, problem.delays)].max(), delays[evidence.argmax()]
@@ -36,7 +34,7 @@ def better_delay(problem: Problem, draws: Draws) -> list[str]:
     factor = f"about {float(f'{np.exp(gain):.1g}'):,.0f}" if gain < np.log(1000) else "over 1,000"
     return [
         f"A delay of {best} fits far better (a Bayes factor of {factor}), so this fit may miss the structure. "
-        f"Refit with delay={np.union1d(problem.delays, best).tolist()}."
+        f"Refit with delay={np.union1d(problem.delays, delays[delays <= best]).tolist()}."
     ]
 
 
