@@ -13,6 +13,7 @@ from bayescount.inference.process import Components, Draws, count_of
 from bayescount.inference.structure import Structure, frequencies
 from bayescount.models.inar.estimators import breaks as estimators
 from bayescount.models.inar.estimators.common import Solution, observed_steps, require_variation
+from bayescount.models.inar.estimators.rival import rival_fault
 from bayescount.models.inar.family import FamilyModel, FamilyProcess
 from bayescount.models.inar.laws.families import break_start
 from bayescount.models.inar.laws.segments import Segments, log_probabilities
@@ -146,6 +147,12 @@ class BreakProcess(FamilyProcess):
             return ""
         chance = self._has_break(draws).mean()
         return f"a break (probability {chance:.2f}) in the row of tau, and given that a part exists in its own rows"
+
+    def law_fault(self, draws: Draws) -> str:
+        claimed, half = self.schedules(self._claiming(draws), self.seasons), np.full((1, 1), 0.5)
+        return rival_fault(
+            claimed, self.segments[self.segments.single], self.seasons, half, half * np.nanmean(self.data.y)
+        )
 
     def components(self, draws: Draws, rng: np.random.Generator) -> Components:
         before = np.arange(self.length) < draws["tau"][:, None]

@@ -16,6 +16,7 @@ from bayescount.inference.structure import Structure
 from bayescount.limits import MAX_THINNED_COUNT
 from bayescount.models.inar import arrivals
 from bayescount.models.inar.base import Params, ThinningModel
+from bayescount.models.inar.estimators import rival
 from bayescount.models.inar.estimators.common import Solution
 from bayescount.models.inar.laws.propagation import average_law, backcast, geometric_tail, settled
 from bayescount.models.inar.laws.schedule import Schedule, Schedules, simulate
@@ -257,6 +258,11 @@ class ThinningProcess(Process):
             f"{self.data.name} as the data do, so its intervals {harm}, above all far from an observed value. "
             f"Try {fix}."
         ]
+
+    def _claiming(self, draws: Draws) -> Draws:
+        """A few of the draws that have two regimes."""
+        several = self.regime_counts(draws) > 1
+        return thinned({name: values[several] for name, values in draws.items()}, rival.DRAWS)
 
     def monitored(self, draws: Draws) -> dict[str, np.ndarray]:
         rows = self.scalars(draws)

@@ -18,6 +18,7 @@ from bayescount.models.base import parameter
 from bayescount.models.inar.estimators.common import Solution, require_variation
 from bayescount.models.inar.estimators.likelihood import likeliest_threshold
 from bayescount.models.inar.estimators.moments import SEARCHES, SeasonSteps, least_in_regime
+from bayescount.models.inar.estimators.rival import rival_fault
 from bayescount.models.inar.moves.jumps import Thresholds
 from bayescount.models.inar.periodic_base import PeriodicModel
 from bayescount.models.inar.periodic_process import PeriodicProcess
@@ -147,6 +148,17 @@ class ThresholdProcess(PeriodicProcess):
             ]
             low[:, s] = below / max(ordered.sum(), 1)
         return low * draws["alpha"][..., 0] + (1 - low) * draws["alpha"][..., 1]
+
+    def law_fault(self, draws: Draws) -> str:
+        if self.model.innovation == "negbinomial":
+            return ""
+        few = self.with_arrivals(self._claiming(draws), self.data, 0, np.random.default_rng(0))
+        alpha, lam, phases = self._mean_survival(few), few["lam"], self.seasons
+        if self.terms:
+            alpha, lam, phases = alpha[:, phases], self.floor + few["arrivals"], np.arange(len(phases))
+        return rival_fault(
+            self.schedules(few, self.seasons), self.segments[self.segments.single], phases, alpha, lam
+        )
 
     def _search_thresholds(
         self, seasons: list[SeasonSteps], method: str, variance: str, options: dict[str, Any]
