@@ -31,7 +31,13 @@ def simulations(count):
         model = bc.ThresholdINAR(
             "poisson" if table == 7 else law, 3, known
         )  # Table 7's CML has the wrong law
-        design = bc.ThresholdINAR(law, 3), params | {"rho": rho}, 3 * cycles + 1, model, part.method.unique()
+        design = (
+            bc.ThresholdINAR(law, 3),
+            params | ({"rho": rho} if table == 7 else {}),
+            3 * cycles + 1,
+            model,
+            part.method.unique(),
+        )
         found = estimates(*design, count, [table, cycles])
         if table >= 10:  # the text holds lam at the season's mean; try the true lam too
             held = estimates(*design, count, [table, cycles], search_lam=params["lam"])
