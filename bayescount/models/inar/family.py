@@ -180,7 +180,7 @@ class FamilyProcess(ThinningProcess):
 
         self.require_steps(2, f"Fitting {self.model!r}")
         series, labels = Augmented(self.data.y, self.seasons, 1), self.model._free_names
-        with pm.Model(model=None) as model:
+        with pm.Model() as model:
             free = [
                 variable(label, self.priors[name]) for label, name in zip(labels, self.names, strict=True)
             ]

@@ -131,7 +131,7 @@ class PeriodicProcess(ThinningProcess):
         self.require_steps(max(2, self.period), f"Fitting {self.model!r}")
         series = Augmented(self.data.y, self.seasons, self.period, self.floor, merged=not self.terms)
         lam = "lam_centred" if self.terms else "lam_excess" if self.floor else "lam"
-        with pm.Model(coords=self.coords, model=None) as model:
+        with pm.Model(coords=self.coords) as model:
             parents = self._survival_variables()
             parents |= graph.arrival_variables(
                 self._seasonal_variable("lam", lam), self.floor, self.terms, self.seasons
