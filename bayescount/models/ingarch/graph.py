@@ -135,7 +135,8 @@ def _log_densities(layout: Layout, y: Any, **values: Any) -> Any:
 
 
 def _means(layout: Layout, y: Any, values: dict[str, Any]) -> Any:
-    link, depth, times = layout.log_link, layout.form.depth, np.arange(len(layout.terms.data.y))
+    link, times = layout.log_link, np.arange(len(layout.terms.data.y))
+    depth = max(layout.form.depth, 2)  # scan's rewrites break on a state of length 1
     levels, sides = values["level"] + values["effect"], pt.zeros(len(times))
     if layout.max_breaks:
         after = (values["break_times"] > 0) & (values["break_times"] <= times[:, None])
@@ -150,20 +151,17 @@ def _means(layout: Layout, y: Any, values: dict[str, Any]) -> Any:
         rows = rows[:, np.array(lags) - 1].set(values[name]) if lags else rows
         weights.append(rows.mean(axis=0) + sides[:, None] * (rows[-1] - rows[0]) / 2)
         sums.append(rows.sum() / layout.regimes)
-    kept, share = 1 - values.get("zero_probability", 0.0), values.get("drift_share")
+    extra, share = (values.get(name, pt.zeros(())) for name in ("zero_probability", "drift_share"))
 
     def step(*arguments: Any) -> list[Any]:
-        count, level, shift, ar, feedback, news, past, drift = arguments
+        count, level, shift, ar, feedback, news, past, drift, extra, share = arguments
         baseline, deviation = pt.exp(level + drift), shift + (ar * news).sum() + (feedback * past).sum()
         mean = equations.mean_of(link, baseline, deviation)
-        latest = equations.news_of(link, baseline, count), deviation
-        recent = [pt.roll(old, 1)[0].set(new) for old, new in zip((news, past), latest, strict=True)]
-        return [
-            *recent,
-            drift + (0 if share is None else share * equations.drift_error(count, kept * mean)),
-            mean,
-        ]
+        if layout.terms.drifts:
+            drift += share * equations.drift_error(count, (1 - extra) * mean)
+        latest = equations.news_of(link, baseline, count)
+        return [pt.roll(news, 1)[0].set(latest), pt.roll(past, 1)[0].set(deviation), drift + 0, mean]
 
     start = [value * np.ones(depth) for value in equations.before_start(link, levels[0], *sums)]
-    sequences = [y, levels, sides * values["regime_shift"], *weights]
-    return pytensor.scan(step, sequences, [*start, pt.zeros(()), None], return_updates=False)[-1]
+    sequences, states = [y, levels, sides * values["regime_shift"], *weights], [*start, pt.zeros(()), None]
+    return pytensor.scan(step, sequences, states, [extra, share], return_updates=False)[-1]

@@ -16,7 +16,8 @@ from bayescount.samplers.regression import ShrinkagePrior
 
 # The iterations of warm-up that fit the stand-in, without jumps and with. The early ones also go to its mode.
 _RENEWALS, _EARLY = ((0, 15, 60), (0, 4, 10, 20, 40, 90)), 50
-_ACCEPTANCE, _GAP_ACCEPTANCE, _MAX_SPAN = 0.8, 0.55, 64.0
+_ACCEPTANCE, _GAP_ACCEPTANCE, _MAX_SPAN = 0.82, 0.55, 64.0
+_MAX_STEP = 1.3
 _JUMPS = 4  # for the threshold and for each break, in a sweep
 
 
@@ -147,13 +148,13 @@ class IngarchKernel:
             height, acceptance = hamiltonian(rng, target, state, stand_in, step)
             if len(state.shrinkage):
                 height = shrink(rng, target, state, stand_in, height)
-            if layout.feedback_lags:
+            if layout.feedback_lags and iteration % 3 == 0:
                 height = leap_feedback(rng, target, state, height)
             if jumps:
                 stand_in = jump(rng, target, state, stand_in, height, _JUMPS)
             if tuning():
                 rate = adaptation_rate(3 * iteration)
-                step = min(step * np.exp(rate * (acceptance - _ACCEPTANCE)), 1.2)
+                step = min(step * np.exp(rate * (acceptance - _ACCEPTANCE)), _MAX_STEP)
                 if len(gaps):
                     span = min(
                         max(span * np.exp(2 * rate * (gap_acceptance - _GAP_ACCEPTANCE)), 1.0), _MAX_SPAN

@@ -17,6 +17,7 @@ from bayescount.models.ingarch.target import (
     State,
     Target,
     gradient,
+    height_of_path,
     log_constant,
     log_posterior,
     restructured,
@@ -27,7 +28,7 @@ from bayescount.samplers.metropolis import accepts, leap
 from bayescount.samplers.regression import conditional_law
 
 _MAX_LEAPFROGS, _MAX_BOUNCES = 20, 20
-_SHRINKAGE_STEPS = 4
+_SHRINKAGE_STEPS = 14
 _DEATHS = 0.3  # their share of the proposals for a threshold or a break that is there
 
 
@@ -98,21 +99,27 @@ def hamiltonian(
 ) -> tuple[float, float]:
     """Move all of `theta`, for about a quarter of the stand-in's period. Also returns the chance of accepting."""
     lower = conditional_law(target.prior, stand_in.gram, stand_in.score, state.shrinkage)[1]
-    height, trial, momentum = log_posterior(target, state), _moved(state), np.empty(len(lower))
+    trial, momentum = _moved(state), np.empty(len(lower))
     for i in range(len(momentum)):
         momentum[i] = rng.standard_normal()
+    slopes = _whitened(lower, gradient(target, state))
+    height = height_of_path(target, state)
     energy = 0.5 * _dot(momentum, momentum) - height - log_constant(target, state)
-    # Short steps get out of narrow places, of which two regimes make many.
-    short = rng.random() < (0.35 if state.structure[0] else 0.07)
-    step *= (0.8 + 0.4 * rng.random()) * (0.25 if short else 1)
-    # The stand-in does not know that extra zeros trade off against the level, so such paths need longer.
-    duration = 1.2 + rng.random() * (5 if target.form.zero_at else 1)
+    # Short steps get out of narrow places, of which two regimes make many. And the stand-in does not know that
+    # extra zeros trade off against the level, so those paths need longer.
+    step *= 0.3 if rng.random() < (0.35 if state.structure[0] else 0.05) else 1
+    duration = 1.6 + rng.random() * (5 if target.form.zero_at else 0.9)
     leapfrogs = min(1 + int(duration / step), _MAX_LEAPFROGS)
-    for done in range(leapfrogs + 1):
-        _add(momentum, step if 0 < done < leapfrogs else step / 2, _whitened(lower, gradient(target, trial)))
-        if done < leapfrogs and not _glide(target, trial, lower, momentum, step):
+    step = min(step, duration / leapfrogs)
+    for _ in range(
+        leapfrogs
+    ):  # with the tangent and the sine, a leapfrog of any length is exact for the stand-in
+        _add(momentum, math.tan(step / 2), slopes)
+        if not _glide(target, trial, lower, momentum, math.sin(step)):
             return height, 0.0
-    reached = log_posterior(target, trial)
+        slopes = _whitened(lower, gradient(target, trial))
+        _add(momentum, math.tan(step / 2), slopes)
+    reached = height_of_path(target, trial)
     log_ratio = energy - (0.5 * _dot(momentum, momentum) - reached - log_constant(target, trial))
     if accepts(rng, log_ratio):
         _adopt(state, trial)
@@ -146,7 +153,7 @@ def shrink(rng: np.random.Generator, target: Target, state: State, stand_in: Sta
     for _ in range(_SHRINKAGE_STEPS):
         shrinkage, size = (
             trial.shrinkage.copy(),
-            (0.25 + 1.5 * rng.random()) / math.sqrt(len(trial.shrinkage)),
+            2 * 0.2 ** rng.random() / math.sqrt(len(trial.shrinkage)),
         )
         for k in range(len(shrinkage)):
             shrinkage[k] += size * rng.standard_normal()

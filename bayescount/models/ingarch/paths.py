@@ -172,13 +172,14 @@ def jacobian(form: Form, case: Case, path: np.ndarray, columns: np.ndarray) -> n
     theta, threshold, break_times, y, _, z = case
     ar_lags, feedback_lags, base, contrast = form.ar_lags, form.feedback_lags, form.ar_at, form.contrast_at
     p, q, size, ring = len(ar_lags), len(feedback_lags), len(theta), form.depth + 1
+    at = 0  # the row of time t in the rings
     share, extra = _chance(theta, form.drift_at), _chance(theta, form.zero_at)
     # The derivatives of the recent news and deviations, of this deviation, of ln baseline, and of the drift.
     news, past, now = np.zeros((ring, size)), np.zeros((ring, size)), np.zeros(size)
     level, drift, found = np.zeros(size), np.zeros(size), np.empty((len(y), size))
     _start_derivatives(form, case, columns[0], news, past)
     for t in range(len(y)):
-        at, side = t % ring, _side(threshold, y, z, t)
+        at, side = at + 1 if at + 1 < ring else 0, _side(threshold, y, z, t)
         for c in range(size):
             level[c], now[c] = drift[c], 0.0
         level[0] += 1
@@ -189,9 +190,10 @@ def jacobian(form: Form, case: Case, path: np.ndarray, columns: np.ndarray) -> n
         for i in range(p + q):
             lag, weight = ar_lags[i] if i < p else feedback_lags[i - p], theta[base + i]
             weight += path[t, SIDE] * theta[contrast + i]
-            row, value = (at - lag) % ring, path[t - lag, NEWS if i < p else DEVIATION]
+            row, value = at - lag + ring * (at < lag), path[t - lag, NEWS if i < p else DEVIATION]
+            earlier = news[row] if i < p else past[row]
             for c in range(size):
-                now[c] += weight * (news[row, c] if i < p else past[row, c])
+                now[c] += weight * earlier[c]
             now[base + i] += value
             now[contrast + i] += side * value
         now[contrast + p + q] += side

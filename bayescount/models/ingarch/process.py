@@ -30,7 +30,6 @@ _SERIES = -1  # in place of a column of the path
 
 
 class IngarchProcess(Process):
-    default_tune = 200
     terms: Terms
     given: tuple[int, int] | None = (
         None  # the numbers of regimes and breaks that a classical estimate must have
@@ -51,7 +50,7 @@ class IngarchProcess(Process):
         dims |= {"thresholds": ("threshold",), **dict.fromkeys(model._scalars, ())}
         dims |= {"break_times": ("break",), "break_sizes": ("break",), **self.terms.dims}
         self.dims = {name: own for name, own in dims.items() if set(own) <= set(self.coords)}
-        self.default_draws = 1500 if regimes == 2 or breaks else 1000
+        self.default_draws, self.default_tune = (1500, 200) if regimes == 2 or breaks else (1000, 100)
         if model.family == "poisson":
             self.wider_law = "Refit with family='negbinomial', and compare."
         elif not model.zero_inflated and np.mean(data.y == 0) > 0.05:

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.optimize import minimize
 
 from bayescount.jit import compiled, compiled_with
-from bayescount.models.ingarch.counts import log_density_at_own_mean, scores
+from bayescount.models.ingarch.counts import Noise, log_density_at_own_mean, scores
 from bayescount.models.ingarch.paths import DENSITY, MEAN, Case, Form, jacobian, noise_of, run, score_path
 from bayescount.samplers.metropolis import log_prior
 from bayescount.samplers.regression import ShrinkagePrior, conditional_law
@@ -109,15 +109,21 @@ def _log_prior(target: Target, state: State) -> tuple[float, np.ndarray]:
 
 
 @compiled
-def log_posterior(target: Target, state: State) -> float:
-    """Without `log_constant`, which changes only with the dispersion and the gaps."""
+def height_of_path(target: Target, state: State) -> float:
+    """`log_posterior`, for a state that has just been traced."""
     heights = _times(target.walls, state.theta, -target.bounds)
     for w in range(wall_count(target, state)):
         if not heights[w] < 0:
             return -np.inf
-    traced(target, state)
     total = score_path(state.y, noise_of(target.form, state.theta), state.path, np.int64(0), len(state.y))
     return -np.inf if math.isnan(total) else total + _log_prior(target, state)[0]
+
+
+@compiled
+def log_posterior(target: Target, state: State) -> float:
+    """Without `log_constant`, which changes only with the dispersion and the gaps."""
+    traced(target, state)
+    return height_of_path(target, state)
 
 
 @compiled
@@ -175,13 +181,17 @@ def linearized(target: Target, state: State) -> StandIn:
         np.zeros((size, size)), np.zeros(size), case, state.path, state.columns, weights, response
     )
     spread_information, zero_information = 0.0, 0.0
+    wider = Noise(1.01 * noise.dispersion, noise.zero_probability)
     for t in range(len(y)):
         weights[t], error, spread, zeros = scores(y[t], state.path[t, MEAN], noise)
         response[t] = weights[t] * response[t] + error
-        spread_information += min(spread**2, 25.0)  # an outlier would pass for much information
+        spread_information += (spread - scores(y[t], state.path[t, MEAN], wider)[2]) / 0.01
         zero_information += zeros**2
     _regress(found, rows, np.int64(0))
-    for at, information in ((form.dispersion_at, spread_information), (form.zero_at, zero_information)):
+    for at, information in (
+        (form.dispersion_at, max(spread_information, 0.0)),
+        (form.zero_at, zero_information),
+    ):
         found.gram[at, at] += information
         found.score[at] += information * theta[at]
     return found
