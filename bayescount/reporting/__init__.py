@@ -1,1 +1,1 @@
-"""Plots and the HTML report."""
+"""A fit in plain words, its plots, and the HTML report."""

@@ -1,49 +1,48 @@
 """Plots of forecasts and imputations."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from bayescount.errors import one_of
 from bayescount.reporting import style
+from bayescount.reporting.protocols import Predicted
 from bayescount.reporting.style import BLUE, ORANGE, PALETTE, RED
 
-if TYPE_CHECKING:
-    from bayescount.results.prediction import Prediction
-
-_BANDS = ((0.9, 0.18), (0.5, 0.32))  # probability and opacity
 _MAX_BARS = 22
 _MAX_STEPS = 40
 
 
-def plot_prediction(prediction: "Prediction", ax: Any = None, kind: str | None = None) -> Any:
+def plot_prediction(prediction: Predicted, ax: Any = None, kind: str | None = None, prob: float = 0.9) -> Any:
     """A fan chart or the gaps with their bands; with `kind="pmf"`, the probabilities of the integers."""
     if kind is not None:
         one_of("kind", kind, ("pmf",))
         return _pmf(prediction, prediction.pmf(), style.axes(ax, style.NARROW))
     ahead = not prediction._times.isin(prediction._observed.index).all()
-    ax = (_fan if ahead else _gaps)(prediction, style.axes(ax))
+    if prediction._observed.empty:
+        return _spread(prediction, style.axes(ax, style.NARROW))
+    ax = (_fan if ahead else _gaps)(prediction, prob, style.axes(ax))
     if prediction._integer:
         style.whole_ticks(ax.yaxis)
     style.legend(ax)
     return ax
 
 
-def _drawable(prediction: "Prediction", prob: float) -> pd.DataFrame:
+def _drawable(prediction: Predicted, prob: float) -> pd.DataFrame:
     """Exploding paths run off the plot: they must not flatten the data or overflow the axis."""
     reach = 20 * (prediction._observed.abs().max() or 1.0)
     return prediction.summary(prob)[["median", "lower", "upper"]].astype(float).clip(-reach, reach)
 
 
-def _fan(prediction: "Prediction", ax: Any) -> Any:
+def _fan(prediction: Predicted, widest: float, ax: Any) -> Any:
     horizon = len(prediction._times)
     past = prediction._observed.iloc[-max(60, 4 * horizon) :]
     style.draw_series(ax, past, label="observed")
     x, last = style.times(past.index[-1:].append(prediction._times)), past.iloc[-1]
-    for prob, opacity in _BANDS:
+    for prob, opacity in ((widest, 0.18), (0.5, 0.32))[: 1 + (widest > 0.5)]:
         table = _drawable(prediction, prob)
-        label = f"central {prob:.0%}"
+        label = f"central {100 * prob:g}%"
         if horizon == 1:
             ax.vlines(
                 x[1:],
@@ -61,12 +60,12 @@ def _fan(prediction: "Prediction", ax: Any) -> Any:
     return style.finish(ax, f"Forecast of {past.name}", ylabel=str(past.name))
 
 
-def _gaps(prediction: "Prediction", ax: Any) -> Any:
+def _gaps(prediction: Predicted, prob: float, ax: Any) -> Any:
     observed = prediction._observed
     style.draw_series(ax, observed, label="observed")
     count = len(prediction._times)
     if count:
-        table, x = _drawable(prediction, 0.9), style.times(prediction._times)
+        table, x = _drawable(prediction, prob), style.times(prediction._times)
         width = float(np.clip(500 / len(observed), 0.7, 4))
         pixels = style.crowded(count)
         ax.vlines(
@@ -76,7 +75,7 @@ def _gaps(prediction: "Prediction", ax: Any) -> Any:
             color=ORANGE,
             alpha=0.55,
             linewidth=width,
-            label="central 90%",
+            label=f"central {100 * prob:g}%",
             **pixels,
         )
         ax.plot(
@@ -93,7 +92,15 @@ def _gaps(prediction: "Prediction", ax: Any) -> Any:
     return style.finish(ax, f"{title} of {observed.name}", ylabel=str(observed.name))
 
 
-def _pmf(prediction: "Prediction", pmf: pd.DataFrame, ax: Any) -> Any:
+def _spread(prediction: Predicted, ax: Any) -> Any:
+    """A total or a peak, which no observed value is comparable with."""
+    values = prediction.draws.values.ravel()
+    span = np.quantile(values[np.isfinite(values)], [0.002, 0.998])
+    ax.hist(values, 30, tuple(span), weights=np.full(len(values), 1 / len(values)), color=BLUE)
+    return style.finish(ax, f"The {prediction._observed.name}", ylabel="probability")
+
+
+def _pmf(prediction: Predicted, pmf: pd.DataFrame, ax: Any) -> Any:
     """The first, second and last times, over the values that hold all but 1% of each."""
     rows = sorted({0, 1, len(pmf) - 1} & set(range(len(pmf))))
     cumulative = pmf.iloc[rows].cumsum(axis=1)

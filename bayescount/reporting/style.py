@@ -1,5 +1,6 @@
 """The look that all plots share. It is set on the axes, so the user's rcParams are never changed."""
 
+import textwrap
 from typing import Any
 
 import numpy as np
@@ -27,19 +28,30 @@ def new_figure(size: tuple[float, float]) -> Any:
     return pyplot.figure(figsize=size, layout="constrained")
 
 
+def _inches(ax: Any) -> float:
+    """About how wide `ax` will be."""
+    return ax.get_position().width * ax.figure.bbox.width / ax.figure.dpi
+
+
+def cut(text: str, letters: int) -> str:
+    shown = "".join(letter if letter.isprintable() else " " for letter in text)
+    return shown if len(shown) <= letters else f"{shown[: letters - 1]}…"
+
+
 def plain(text: str) -> dict[str, Any]:
     """Arguments for a Text that shows `text` as typed: never as mathematics or TeX."""
-    shown = "".join(letter if letter.isprintable() else " " for letter in text)
-    return {"text": shown, "parse_math": False, "usetex": False}
+    return {"text": text, "parse_math": False, "usetex": False}
 
 
 def finish(ax: Any, title: str, xlabel: str = "", ylabel: str = "", *, alarm: bool = False) -> Any:
     """Label and tidy `ax`, and return it."""
+    letters = max(int(11.5 * _inches(ax)), 30)
+    title = textwrap.fill(cut(title, 2 * letters - 8), letters)
     ax.set_title("", loc="left", fontsize=10.5, fontweight="bold", color=RED if alarm else INK).update(
         plain(title)
     )
     for label, text in ((ax.xaxis.label, xlabel), (ax.yaxis.label, ylabel)):
-        label.update(plain(text if len(text) <= 40 else f"{text[:39]}…") | {"fontsize": 9, "color": INK})
+        label.update(plain(cut(text, 32)) | {"fontsize": 9, "color": INK})
     ax.spines[["top", "right"]].set_visible(False)
     ax.spines[["left", "bottom"]].set_color(GREY)
     ax.tick_params(labelsize=8.5, color=GREY, labelcolor=INK)
@@ -53,10 +65,11 @@ def finish(ax: Any, title: str, xlabel: str = "", ylabel: str = "", *, alarm: bo
 
 def legend(ax: Any, columns: int = 6) -> None:
     """A legend in room made for it above the data, so that it hides none."""
-    count = len(ax.get_legend_handles_labels()[0])
-    if count:
+    if count := len(labels := ax.get_legend_handles_labels()[1]):
+        if sum(len(label) + 6 for label in labels[:columns]) > 15 * _inches(ax):
+            columns = 2
         low, high = ax.get_ylim()
-        ax.set_ylim(low, high + 0.11 * -(-count // columns) * (high - low))
+        ax.set_ylim(low, high + 0.12 * -(-count // columns) * (high - low))
         spacing = {"handlelength": 1.3, "handletextpad": 0.5, "columnspacing": 1.2, "borderaxespad": 0}
         drawn = ax.legend(loc="upper right", ncols=columns, fontsize=8.5, frameon=False, **spacing)
         for handle in drawn.legend_handles:  # dots and bars may be too fine to tell their colour
@@ -78,12 +91,19 @@ def times(index: pd.Index) -> np.ndarray:
 
 def time_axis(ax: Any, index: pd.Index) -> None:
     if isinstance(index, pd.DatetimeIndex | pd.PeriodIndex):
-        locator = dates.AutoDateLocator(minticks=3, maxticks=8)
+        locator = dates.AutoDateLocator(minticks=2 + (_inches(ax) > 4), maxticks=8 if _inches(ax) > 4 else 6)
         ax.xaxis.set_major_locator(locator)
         ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))
     elif index.dtype.kind in "iu":
         whole_ticks(ax.xaxis)
     ax.margins(x=0.01)
+
+
+def season_ticks(ax: Any, names: list[str]) -> None:
+    """Label the positions 0, 1, ... with as many of `names` as fit."""
+    brief = [name if name[-1].isdigit() else name[:3] for name in names]
+    every = int(np.ceil(sum(len(name) + 1 for name in brief) / (14 * _inches(ax))))
+    ax.set_xticks(range(0, len(names), every), brief[::every])
 
 
 def whole_ticks(axis: Any) -> None:

@@ -73,7 +73,9 @@ def test_points_are_coloured_by_their_regime():
     assert np.nanmax(low) < 3.5 < np.nanmin(high) + 1
 
 
-@pytest.mark.parametrize("kind", ["series", "forecast", "pmf", "gaps", "lam", "pit", "cusumsq", "zeros"])
+@pytest.mark.parametrize(
+    "kind", "series forecast pmf gaps lam pit cusumsq zeros components season surprises".split()
+)
 def test_a_plot_draws_on_the_axes_it_is_given(kind):
     ax = Figure().add_subplot()
     assert fitted("INAR").plot(kind, ax) is ax
@@ -95,6 +97,26 @@ def test_the_bands_are_the_labelled_intervals():
     )
     bar = imputed.plot().collections[0].get_segments()[0]
     assert bar[:, 1].tolist() == imputed.summary(0.9)[["lower", "upper"]].iloc[0].tolist()
+
+
+def test_the_plots_of_terms_show_their_tables():
+    rng = np.random.default_rng(0)
+    law = pd.Series(np.arange(80) >= 40, name=NAME)
+    y = pd.Series(rng.poisson(np.where(law, 10, 20))).mask(np.arange(80) == 70, 40)
+    fit = bc.INGARCH(regimes=1).fit(y, exog=law, **QUICK)
+    ax = fit.plot("effects")
+    assert list(ax.lines[0].get_xdata()) == list(fit.effects()[["lower", "upper"]].iloc[0])
+    ax.figure.savefig(io.BytesIO(), format="png", dpi=30)
+    _, expected, level = (line.get_ydata() for line in fit.plot("components").lines)
+    np.testing.assert_allclose([expected, level], [fit.components().sum(axis=1), fit.components()["level"]])
+    assert 70 in fit.plot("surprises").lines[2].get_xdata()
+
+
+def test_the_break_of_an_ingarch_is_drawn_at_its_time():
+    y = fitted("INAR").series
+    bars = bc.INGARCH(regimes=1, max_breaks=1).fit(y, **QUICK).plot("break").collections[0].get_segments()
+    when = matplotlib.dates.num2date(max(bars, key=lambda bar: bar[1, 1])[0, 0])
+    assert abs(when.year - 2010.5) < 2
 
 
 def test_a_failed_check_is_marked():

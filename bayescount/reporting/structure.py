@@ -1,42 +1,40 @@
 """Plots of a posterior: the series by regime, thresholds, orders, breaks and seasons."""
 
-import calendar
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from matplotlib.colors import LinearSegmentedColormap
 
+from bayescount.inference.posterior import Posterior
 from bayescount.reporting import style
+from bayescount.reporting.seasons import season_names
 from bayescount.reporting.style import BLUE, GREY, INK, PALETTE
-
-if TYPE_CHECKING:
-    from bayescount.results.fit import Fit
 
 _DRAWS = 400  # of the latent mean
 _CELLS = 4_000_000
 
 
-def series_by_regime(fit: "Fit", ax: Any) -> Any:
-    series, process = fit.series, fit._posterior.process
-    draws = fit._posterior.thinned(int(np.clip(_CELLS // len(series), 40, _DRAWS)))
+def series_by_regime(posterior: Posterior, ax: Any) -> Any:
+    series, process = posterior.data.series(), posterior.process
+    draws = posterior.thinned(int(np.clip(_CELLS // len(series), 40, _DRAWS)))
     x, pixels = style.times(series.index), style.crowded(len(series))
-    shares = fit.regime_probabilities().to_numpy()
+    shares = posterior.regime_probabilities()
     likeliest = np.where(np.isnan(shares).any(axis=1), -1, shares.argmax(axis=1))
     regimes = np.unique(likeliest[likeliest >= 0])
-    latent = process.mean_path(draws, fit._posterior.rng("mean_path"))
+    latent = process.mean_path(draws, posterior.rng("mean_path"))
     split = len(regimes) > 1
     style.draw_series(ax, series, color=GREY if split or latent is not None else INK)
     if latent is not None:
         lower, median, upper = np.quantile(latent, [0.05, 0.5, 0.95], axis=0)
         ax.fill_between(x, lower, upper, color=INK, alpha=0.13, linewidth=0, label="central 90%", **pixels)
-        ax.plot(x, median, color=INK, linewidth=0.9, label="latent mean", **pixels)
+        ax.plot(x, median, color=INK, linewidth=0.9, label="modelled mean", **pixels)
     size = float(np.clip(100 / np.sqrt(len(series)), 2.0, 4.5))
     for regime in regimes if split else ():
         own = likeliest == regime
         look = {"color": PALETTE[regime % len(PALETTE)], "markersize": size, "mew": 0}
         ax.plot(x[own], series[own].to_numpy(), "o", label=f"regime {regime}", **look, **pixels)
-    if fit.model._integer:
+    if posterior.model._integer:
         style.whole_ticks(ax.yaxis)
     style.legend(ax)
     return style.finish(
@@ -59,7 +57,8 @@ def orders(table: pd.DataFrame, ax: Any) -> Any:
             text = f"{share:.2f}" if table.shape[1] <= 8 else f"{share:.1f}".lstrip("0")
             colour = "white" if share > 0.6 else INK
             ax.text(column + 0.5, row + 0.5, text, ha="center", va="center", fontsize=8.5, color=colour)
-    ax.set_xticks(np.arange(table.shape[1]) + 0.5, map(str, table.columns))
+    every = -(-table.shape[1] // 13)
+    ax.set_xticks(np.arange(table.shape[1])[::every] + 0.5, map(str, table.columns[::every]))
     ax.set_yticks(np.arange(len(table)) + 0.5, map(str, table.index))
     style.finish(ax, "Probability of each order", "order", "regime")
     ax.grid(False)
@@ -85,26 +84,23 @@ def thresholds(draws: list[np.ndarray], scale: str, ax: Any) -> Any:
     return style.finish(ax, "Thresholds" if len(draws) > 1 else "Threshold", scale, "probability")
 
 
-def break_time(fit: "Fit", ax: Any) -> Any:
-    index, tau = fit.series.index, fit._posterior.draws["tau"].astype(int)
-    shares = np.bincount(tau, minlength=len(index) + 1)[1:-1] / len(tau)  # at either end there is no break
-    drawn = np.flatnonzero(shares)
-    x = style.times(index)
-    ax.vlines(x[drawn], 0, shares[drawn], color=BLUE, linewidth=float(np.clip(250 / len(index), 1, 3)))
-    style.time_axis(ax, index)
-    ax.set(xlim=(x[0], x[-1]), ylim=(0, None))
+def break_time(shares: pd.Series, ax: Any) -> Any:
+    """`shares` is the probability that a break follows each time."""
+    x, drawn = style.times(shares.index), shares.to_numpy() > 0
+    ax.vlines(x[drawn], 0, shares[drawn], color=BLUE, linewidth=float(np.clip(250 / len(shares), 1, 3)))
+    ax.plot(x[[0, -1]], [0, 0], color=GREY, linewidth=0.8)
+    style.time_axis(ax, shares.index)
+    ax.set_ylim(bottom=0)
     return style.finish(ax, "Time of the break", "last time before the break", "probability")
 
 
-def seasonal(fit: "Fit", name: str, ax: Any) -> Any:
+def seasonal(posterior: Posterior, name: str, ax: Any) -> Any:
     """Medians and central 90% intervals by season, of the draws in which the parameter exists."""
-    process = fit._posterior.process
-    scalars, count = process.scalars(fit._posterior.draws), len(process.coords["season"])
-    labels = list(process.labelled({name: fit._posterior.draws[name][0]}))
+    process = posterior.process
+    scalars, count = process.scalars(posterior.draws), len(process.coords["season"])
+    labels = list(process.labelled({name: posterior.draws[name][0]}))
     position = process.dims[name].index("season")
-    lines = np.moveaxis(np.reshape(labels, fit._posterior.draws[name].shape[1:]), position, -1).reshape(
-        -1, count
-    )
+    lines = np.moveaxis(np.reshape(labels, posterior.draws[name].shape[1:]), position, -1).reshape(-1, count)
     for at, line in enumerate(lines):
         lower, median, upper = np.transpose([_band(scalars.get(label, np.empty(0))) for label in line])
         x = np.arange(count) + 0.25 * (at - (len(lines) - 1) / 2)
@@ -112,13 +108,10 @@ def seasonal(fit: "Fit", name: str, ax: Any) -> Any:
         label = f"regime {at}" if len(lines) > 1 else None
         ax.plot(x, median, "o", color=PALETTE[at], markersize=4 if count < 30 else 2.5, label=label)
     style.whole_ticks(ax.xaxis)
-    index = fit.series.index[:24]
-    months = count == 12 and isinstance(index, pd.DatetimeIndex | pd.PeriodIndex)
-    months = months and (index.month - 1 == process.data.timeline.seasons(12)[:24]).all()
-    if months:
-        ax.set_xticks(range(12), calendar.month_abbr[1:])
+    if names := season_names(posterior.data.timeline, count):
+        style.season_ticks(ax, names)
     style.legend(ax)
-    return style.finish(ax, f"{name} by season", "" if months else "season", "median and central 90%")
+    return style.finish(ax, f"{name} by season", "" if names else "season", "median and central 90%")
 
 
 def _band(values: np.ndarray) -> np.ndarray:

@@ -1,0 +1,179 @@
+"""All that is told of a fit, computed once and put in reading order, for the terminal and the report alike."""
+
+import warnings
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import pandas as pd
+
+from bayescount.checks.advice import without_other_models
+from bayescount.checks.suite import Checks, checks_of
+from bayescount.errors import BayescountWarning, ForecastWarning
+from bayescount.inference import tables
+from bayescount.inference.posterior import Posterior
+from bayescount.reporting import sections, sentences
+from bayescount.reporting.protocols import Fitted, Pooled, Predicted
+from bayescount.reporting.seasons import periods_of
+from bayescount.reporting.sections import Section
+
+NO_FUTURE = (
+    "There is no forecast, because the future of the covariates or the exposure was not given. Pass it as "
+    "exog= (--future FILE), or pass exog='simulate' (--simulate-exog) to draw it from their past."
+)
+
+
+def has_components(posterior: Posterior) -> bool:
+    terms = posterior.process.terms
+    return bool(terms) or (terms is not None and terms.drifts) or bool(periods_of(posterior.process))
+
+
+def kept_table(posterior: Posterior, compute: Callable[[Posterior], pd.DataFrame]) -> pd.DataFrame:
+    """The sentences, the plots and the files share one computation."""
+    if (key := f"{compute.__name__} table") not in posterior.kept:
+        posterior.kept[key] = compute(posterior)
+    return posterior.kept[key]
+
+
+def own_horizon(posterior: Posterior, horizon: int) -> int | None:
+    """How much of `horizon` can be forecast with no more inputs than the fit has."""
+    data = posterior.data
+    if planned := data.planned_rows():
+        return min(horizon, planned)
+    return None if data.inputs.covariates or data.inputs.exposure is not None else horizon
+
+
+@dataclass(eq=False)
+class Answer:
+    """`future` holds the keywords of `forecast`; without a `horizon` there is no forecast.
+
+    `noted` are doubts from before the fit, `truth` the values that were hidden, and `spell` rewrites advice.
+    """
+
+    fit: Fitted
+    horizon: int | None
+    future: Mapping[str, Any]
+    prob: float = 0.9
+    above: float | None = None
+    noted: Sequence[str] = ()
+    truth: pd.Series | None = None
+    spell: Callable[[str], str] = str
+
+    def __post_init__(self) -> None:
+        self.posterior = self.fit._posterior
+        which = ("series", "threshold_series")[: 1 + (self.posterior.process.data.z is not None)]
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", ForecastWarning)
+            self.forecast = None if self.horizon is None else self.fit.forecast(self.horizon, **self.future)
+            self.imputed: dict[str, Predicted] = {name: self.fit.impute(name) for name in which}
+        self.prediction_doubts = [str(w.message) for w in caught if issubclass(w.category, BayescountWarning)]
+
+    @property
+    def checks(self) -> Checks:
+        return checks_of(self.posterior)
+
+    @cached_property
+    def summary(self) -> pd.DataFrame:
+        return self.fit.summary(self.prob)
+
+    @cached_property
+    def effects(self) -> pd.DataFrame | None:
+        return tables.effects(self.posterior, self.prob) if self.posterior.data.inputs.covariates else None
+
+    @property
+    def components(self) -> pd.DataFrame | None:
+        return kept_table(self.posterior, tables.components) if has_components(self.posterior) else None
+
+    @property
+    def surprises(self) -> pd.DataFrame:
+        return kept_table(self.posterior, tables.surprises)
+
+    @cached_property
+    def gaps(self) -> dict[str, pd.DataFrame]:
+        """The imputations of the series, and of any threshold series. Rows that are the future are no gaps."""
+        found = {which: prediction.summary(self.prob) for which, prediction in self.imputed.items()}
+        found["series"] = found["series"].iloc[: len(found["series"]) - self.posterior.data.planned_rows()]
+        if self.truth is not None:
+            found["series"].insert(0, "truth", self.truth)
+        return found
+
+    @property
+    def news(self) -> list[str]:
+        return tables.surprise_sentences(self.posterior)
+
+    @property
+    def recent_tail(self) -> float | None:
+        """The chance of the most surprising of the values that are news."""
+        below = self.posterior.residual_laws().cdf_below
+        return float(1 - below[below >= 0.99][-len(self.news) :].max()) if self.news else None
+
+    @cached_property
+    def outlook(self) -> list[str]:
+        if self.forecast is None:
+            return [self.spell(NO_FUTURE)]
+        risk = [] if self.above is None else [sentences.risk(self.forecast, self.above)]
+        return [*sentences.outlook(self.forecast, self.prob), *risk]
+
+    @property
+    def all_findings(self) -> list[str]:
+        """Those of `structure()`. News and effects hold no advice, and many of the user's own names."""
+        own = {*self.news, *tables.effect_sentences(self.posterior)}
+        return [found if found in own else self.advice(found) for found in self.fit.structure().findings]
+
+    def advice(self, sentence: str) -> str:
+        """A pool has weighed the other models already, so none of them is recommended."""
+        return self.spell(without_other_models(sentence) if isinstance(self.fit, Pooled) else sentence)
+
+    @cached_property
+    def findings(self) -> list[str]:
+        """The answer itself: an unusual value first, then the series, its future, its causes and its regimes."""
+        posterior = self.posterior
+        effects = tables.effect_sentences(posterior)
+        elsewhere = {*self.news, *effects, *self.fit.warnings}
+        elsewhere |= set(self.fit.reasons if isinstance(self.fit, Pooled) else ())
+        found = [*self.news, sentences.kind_of_series(posterior.data)]
+        if self.components is not None:
+            found += sentences.level_and_season(posterior.process, self.components)
+        found += self.outlook
+        if not self.news:
+            found.append("The latest values are not unusually high, given those before them.")
+        found += effects
+        found += [
+            self.advice(finding) for finding in self.fit.structure().findings if finding not in elsewhere
+        ]
+        if len(self.checks.table) and not self.checks._faults:
+            found.append(
+                f"The model passes all {len(self.checks.table)} checks of whether it suits the data."
+            )
+        return list(filter(None, found))
+
+    @cached_property
+    def doubts(self) -> list[str]:
+        checks = self.checks
+        faults = () if len(checks.table) and not checks._faults else checks.verdict
+        found = (*self.noted, *self.fit.warnings, *self.prediction_doubts, *faults)
+        return list(dict.fromkeys(filter(None, map(self.advice, found))))
+
+    def sections(self) -> dict[str, Section]:
+        """What follows the answer, by key."""
+        data, found = self.posterior.data, {}
+        if self.forecast is not None:
+            found["forecast"] = sections.forecast(self.forecast, self.prob, self.above)
+        if self.effects is not None:
+            found["effects"] = sections.effects(self.effects, data.name, self.prob)
+        if gaps := {str(data.series(which).name): table for which, table in self.gaps.items() if len(table)}:
+            found["gaps"] = sections.imputations(gaps, self.prob)
+        if self.surprises["alarm"].any():
+            found["surprises"] = sections.surprises(self.surprises)
+        if isinstance(self.fit, Pooled):
+            found["pool"] = sections.pool(self.fit, self.advice)
+        return found
+
+    def details(self) -> dict[str, Section]:
+        """What specialists ask for, by key."""
+        return {
+            "structure": sections.structure(self.fit.structure(), self.posterior),
+            "parameters": sections.parameters(self.summary, self.posterior),
+            "checks": sections.checks(self.checks),
+        }

@@ -1,0 +1,194 @@
+"""Results as tables for people: few columns, under plain names. Files and JSON keep the full tables."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from bayescount.checks.suite import FALSE_ALARMS, LEVEL, Checks
+from bayescount.data.wording import counted, written
+from bayescount.display import short
+from bayescount.inference.posterior import Posterior
+from bayescount.inference.structure import Structure
+from bayescount.reporting import glossary
+from bayescount.reporting.protocols import Pooled, Predicted
+from bayescount.reporting.seasons import season_names
+from bayescount.reporting.sentences import percent, ranking, rounded, too_close
+
+
+@dataclass(frozen=True)
+class Section:
+    """`tables` are by title, which may be empty. `words` are those that need explaining beyond the glossary's."""
+
+    title: str
+    notes: list[str] = field(default_factory=list)
+    tables: Mapping[str, pd.DataFrame] = field(default_factory=dict)
+    words: Mapping[str, str] = field(default_factory=dict)
+
+    def jargon(self) -> dict[str, str]:
+        """The technical words in it, with their meanings."""
+        labels = [f"{title} {t.head(20).to_csv()}" for title, t in self.tables.items()]
+        return glossary.words_in(" ".join([*self.notes, *labels])) | dict(self.words)
+
+
+def _rounded(table: pd.DataFrame, names: Mapping[str, str], spread: float) -> pd.DataFrame:
+    """The columns in `names`, renamed, with the digits that matter."""
+    shown = {
+        new: [rounded(value, spread) for value in table[old].astype(float)] for old, new in names.items()
+    }
+    return pd.DataFrame(shown, index=table.index.map(written))
+
+
+def _intervals(table: pd.DataFrame, middle: str) -> pd.DataFrame:
+    names = {"truth": "truth", "median": middle, "lower": "low", "upper": "high"}
+    widths = table["upper"].astype(float) - table["lower"].astype(float)
+    return _rounded(table, {old: new for old, new in names.items() if old in table}, widths.median())
+
+
+def _chance(prob: float) -> str:
+    return f"has a {100 * prob:g}% chance of lying between low and high"
+
+
+def forecast(prediction: Predicted, prob: float, above: float | None) -> Section:
+    table = _intervals(prediction.summary(prob), "forecast")
+    if above is not None:
+        table[f"above {above:.10g}"] = prediction.probability_above(above).map(percent).to_numpy()
+    note = f"Each value is as likely to fall above its forecast as below, and {_chance(prob)}."
+    return Section("Forecast", [note], {"": table})
+
+
+def imputations(gaps: Mapping[str, pd.DataFrame], prob: float) -> Section:
+    tables = {
+        f"{counted(len(t), 'imputed value')} of {name}": _intervals(t, "estimate") for name, t in gaps.items()
+    }
+    note = f"Each is estimated from the values on both sides of it, and {_chance(prob)}."
+    return Section("Missing values", [note], tables)
+
+
+def surprises(table: pd.DataFrame) -> Section:
+    alarms = table[table["alarm"]].iloc[::-1]
+    note = (
+        f"{len(alarms):,} of {len(table):,} values were above the alarm limit, which an ordinary value passes at "
+        "most once in 100 times, given the values before it."
+    )
+    names = {"observed": "observed", "expected": "expected", "upper": "limit"}
+    shown = _rounded(alarms, names, (alarms["observed"] - alarms["expected"]).median())
+    return Section("Unusually high values", [note], {"": shown} if len(alarms) else {})
+
+
+def effects(table: pd.DataFrame, name: str, prob: float) -> Section:
+    does = f"multiplies {name} by" if table.attrs["scale"] == "rate ratio" else f"adds to {name}"
+    note = (
+        f"What one more unit of each covariate {does}. The effect at once {_chance(prob)}; the long run is the "
+        "effect of a change that lasts."
+    )
+    shown = table[["mean", "lower", "upper", "long_run"]].set_axis(
+        ["at once", "low", "high", "long run"], axis=1
+    )
+    return Section("Effects", [note], {"": shown.map(lambda value: short(float(f"{value:.3g}")))})
+
+
+def pool(fit: Pooled, advice: Callable[[str], str]) -> Section:
+    table = fit.weights.map(percent).rename_axis("model").to_frame("weight")
+    # The table says what the one sentence that lists every weight does.
+    notes = [reason for reason in fit.reasons if not all(f"{name} (" in reason for name in fit.weights.index)]
+    weighed = "The forecast pools these models. Those that forecast the series' own past better weigh more."
+    return Section("How the models compared", [*map(advice, notes), weighed], {"": table})
+
+
+def comparison(table: pd.DataFrame) -> Section:
+    verdicts = np.where(too_close(table), "close to the best", "clearly worse")
+    shown = pd.DataFrame(
+        {
+            "behind the best": table["elpd_diff"].abs().map("{:.1f}".format),
+            "give or take": table["dse"].map("{:.1f}".format),
+            "verdict": ["best", *verdicts[1:]],
+        }
+    )
+    score = "The score adds up the log of the probability that a model gave to each value held back."
+    return Section("How the models compared", [*ranking(table), score], {"": shown})
+
+
+def full_comparison(table: pd.DataFrame) -> Section:
+    words = {
+        "elpd_loo, se": "the score (higher is better), and its standard error.",
+        "elpd_diff, dse": "how far the score is from the best, and the standard error of that.",
+        "p_loo": "how many parameters the model uses in effect.",
+        "weight": "the model's share in the mixture that would predict best.",
+        "high_k, warning": "how many values sway the fit so much that the score is unsure, and whether any does.",
+        "n": "how many values were scored.",
+    }
+    return Section("Scores", tables={"": table}, words=words)
+
+
+def backtest(table: pd.DataFrame, *, whole: bool) -> Section:
+    baselines = {name: name.removeprefix("crps_") for name in table if name.startswith("crps_")}
+    brief = table[["crps", *baselines]].rename(columns={"crps": "model"} | baselines)
+    brief = brief.assign(coverage=table["coverage"].map("{:.0%}".format))
+    note = "By the steps ahead: the CRPS of the model and of each baseline, and the model's coverage."
+    return Section("Scores", [] if whole else [note], {"": table if whole else brief})
+
+
+def estimate(lines: list[str], table: pd.DataFrame) -> Section:
+    return Section("Estimates", lines, {"": table}, glossary.parameters_in(list(table.index)))
+
+
+def sensitivity(table: pd.DataFrame) -> Section:
+    note = "The probability of each number of regimes, with the priors made so many times as wide."
+    return Section("Other priors", [note], {"": table.rename(index="{:.2g}".format).round(2)})
+
+
+def _named_seasons(posterior: Posterior) -> dict[int, str]:
+    count = len(posterior.process.coords.get("season", ()))
+    return dict(enumerate(count > 1 and season_names(posterior.data.timeline, count) or []))
+
+
+def structure(found: Structure, posterior: Posterior) -> Section:
+    names = _named_seasons(posterior)
+    tables = {
+        title: table.rename(index=names) if table.index.name == "season" else table
+        for title, table in found.tables().items()
+        if table.index.name != "member"  # a pool's weights have their own section
+    }
+    return Section("Regimes and memory", tables=tables)
+
+
+def parameters(table: pd.DataFrame, posterior: Posterior) -> Section:
+    names, dims = _named_seasons(posterior), posterior.process.dims
+
+    def named(label: str) -> str:
+        name, _, inside = label.removesuffix("]").partition("[")
+        if not names or "season" not in dims.get(name, ()):
+            return label
+        places = zip(dims[name], inside.split(", "), strict=True)
+        return f"{name}[{', '.join(names[int(at)] if dim == 'season' else at for dim, at in places)}]"
+
+    shown = table.assign(ess=table["ess"].round().map(short), r_hat=table["r_hat"].map("{:.3f}".format))
+    shown = shown.rename(
+        index=named, columns={"lower": "low", "upper": "high", "ess": "ESS", "r_hat": "R-hat"}
+    )
+    notes = [f"Low and high are the ends of the {table.attrs['interval']}; sd is the standard deviation."]
+    if member := table.attrs.get("member"):
+        notes.append(f"These are the parameters of {member}.")
+    if condition := table.attrs.get("conditional_on"):
+        notes.append(f"They hold given {condition}.")
+    return Section("Parameters", notes, {"": shown}, glossary.parameters_in(list(table.index)))
+
+
+def checks(found: Checks) -> Section:
+    table = found.table.set_index("test")
+    shown = pd.DataFrame(
+        {
+            "statistic": table["statistic"],
+            "p-value": table["p_value"].map(lambda p: "< 0.0001" if p < 1e-4 else f"{p:.2g}"),
+            "result": table["passed"].map({True: "passes", False: "FAILS"}),
+        }
+    )
+    note = (
+        f"A test fails at a p-value under {LEVEL:.4f}, so that a right model fails any of them about "
+        f"{FALSE_ALARMS:.0%} of the time."
+    )
+    return Section(
+        "Checks", [*(() if found._faults else found.verdict), note], {"": shown} if len(shown) else {}
+    )
