@@ -2,7 +2,7 @@
 
 import sys
 from argparse import Namespace
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -10,24 +10,38 @@ import numpy as np
 import pandas as pd
 
 import bayescount as bc
-from bayescount.checks.suite import checks_of
+from bayescount.checks.advice import without_other_models
+from bayescount.cli import future, terminal
 from bayescount.cli.console import say
 from bayescount.cli.destination import Destination, destination, names_a_file
+from bayescount.cli.inputs import Case, Input, columns_of, inputs_from, keywords, reading, remembered
+from bayescount.cli.many import fit_all
 from bayescount.cli.model_flags import assignments, models_from, one_model
-from bayescount.cli.parser import READER_OPTIONS
+from bayescount.cli.presenting import (
+    FIT_FILES,
+    answer_of,
+    forecast_fields,
+    forecast_text,
+    model_fields,
+    pool_fields,
+    present,
+    sampled,
+    sampling,
+    save,
+)
 from bayescount.cli.result import Result
-from bayescount.data.future import future_values
-from bayescount.data.series import as_data
-from bayescount.data.wording import counted, written
-from bayescount.errors import DataError, probability, warn, whole_number
+from bayescount.cli.spelling import in_flags
+from bayescount.errors import DataError, warn
 from bayescount.files import as_path
-from bayescount.inference.seeds import as_seed
-from bayescount.io.reader import read_columns
-from bayescount.limits import MAX_HORIZON
+from bayescount.io.reader import read_frame
+from bayescount.progress import stage
+from bayescount.reporting import sections, sentences
+from bayescount.reporting.protocols import Pooled
 from bayescount.results.fit import Fit
 
-_FIT_FILES = ("fit.nc", "summary.csv", "forecast.csv", "imputed.csv", "imputed_threshold.csv", "report.html")
 _HIDDEN_YEARS = 8
+_FORECAST_ROWS = 60
+_ESTIMATED = "method params stderr loglik aic bic rms ma md n_obs n_params admissible"
 
 
 def _note(options: Namespace, text: str) -> None:
@@ -35,55 +49,26 @@ def _note(options: Namespace, text: str) -> None:
         say(text)
 
 
-def _read(options: Namespace, file: str) -> tuple[pd.Series, pd.Series | None]:
-    columns = [options.column, *([] if options.threshold_column is None else [options.threshold_column])]
-    read = read_columns(file, columns, **{name: getattr(options, name) for name in READER_OPTIONS})
-    for series in read:
-        span = f"{written(series.index[0])} to {written(series.index[-1])}"
-        _note(
-            options,
-            f"Read {series.name}: {counted(len(series), 'value')}, {span}, {series.isna().sum():,} missing.",
+def _announce(options: Namespace, verb: str, model: Any) -> None:
+    """For a log, which has no progress line."""
+    if not sys.stderr.isatty():
+        _note(options, f"{verb} {in_flags(repr(model))} ... (the first run of a model compiles it)")
+
+
+def _read(options: Namespace, file: str) -> Case:
+    inputs = inputs_from(options)
+    with stage("reading"):
+        case = Case.of(
+            read_frame(file, [options.column, *columns_of(inputs)], **reading(options, inputs)), inputs
         )
-    return read[0], read[1] if len(read) > 1 else None
+    for note in case.notes():
+        _note(options, note)
+    return case
 
 
-def _sampling(options: Namespace) -> dict[str, Any]:
-    given = {name: getattr(options, name) for name in ("draws", "tune", "chains", "cores")}
-    return given | {
-        "random_seed": as_seed(options.seed),
-        "progressbar": not options.quiet and sys.stderr.isatty(),
-    }
-
-
-def _future_threshold(options: Namespace) -> list[Any] | None:
-    if options.future_threshold is None:
-        return None
-    return [
-        None if item.strip().lower() in ("", "na") else item for item in options.future_threshold.split(",")
-    ]
-
-
-def _check_forecast(options: Namespace, y: pd.Series, z: pd.Series | None) -> None:
-    """Find now what would otherwise stop the forecast after all the sampling."""
-    probability("--prob", options.prob)
-    horizon = whole_number("--horizon", options.horizon, 1, MAX_HORIZON)
-    timeline = as_data(y).timeline
-    timeline.future(horizon)
-    if (future := _future_threshold(options)) is not None:
-        if z is None:
-            raise DataError("--future-threshold needs a --threshold-column. Name one, or leave it out.")
-        future_values(future, timeline, horizon)
-
-
-def _add_forecast(
-    result: Result, source: Any, options: Namespace, out: Destination, seed: int | None
-) -> None:
-    prediction = source.forecast(
-        options.horizon, threshold_series=_future_threshold(options), random_seed=seed
-    )
-    table = prediction.summary(options.prob)
-    out.table("forecast.csv", table)
-    result.add_table("forecast", "Forecast", table)
+def _plan(options: Namespace, case: Case, default: int | None = future.HORIZON) -> future.Plan:
+    columns = future.read_future(options, list(case.future)).get(None, {})
+    return future.plan(options, case.data(), case.future, columns, default)
 
 
 def _finished(result: Result, out: Destination) -> Result:
@@ -91,72 +76,19 @@ def _finished(result: Result, out: Destination) -> Result:
     return result
 
 
-def _model_fields(model: Any) -> dict[str, Any]:
-    return {"model": type(model).__name__, "arguments": model._arguments()}
+def _sampled(model: Any, case: Case, options: Namespace, settings: dict[str, Any], name: str = "") -> Fit:
+    model._check(case.data())  # a refusal comes before the promise to sample
+    _announce(options, "Sampling", model)
+    return sampled(model, case, settings, name)
 
 
-def _present(
-    result: Result, fit: Fit, options: Namespace, out: Destination, truth: pd.Series | None = None
-) -> Result:
-    """Save the fit before anything else can fail; then everything that follows from it."""
-    if out.paths:
-        fit.save(out.paths["fit.nc"], overwrite=options.overwrite)
-        out.done("fit.nc")
-    series, structure = fit.series, fit.structure()
-    heading = f"{fit.model!r} fitted to {series.name}, with seed {fit.random_seed}"
-    result.add(heading, **_model_fields(fit.model), column=series.name, seed=fit.random_seed)
-    tables = {"regimes": structure.regimes, "thresholds": structure.thresholds, "orders": structure.orders}
-    result.add(repr(structure), structure={"findings": structure.findings} | tables | structure.more)
-    summary = fit.summary(options.prob)
-    out.table("summary.csv", summary)
-    result.add_table("summary", "Posterior", summary)
-    imputed = fit.impute().summary(options.prob)
-    if truth is not None:
-        imputed.insert(0, "truth", truth)
-    out.table("imputed.csv", imputed)
-    result.add_table("imputed", counted(len(imputed), "imputed value"), imputed, most_rows=10)
-    if fit._posterior.process.data.z is not None:
-        gaps = fit.impute("threshold_series").summary(options.prob)
-        out.table("imputed_threshold.csv", gaps)
-        result.add(imputed_threshold=gaps)
-    _add_forecast(result, fit, options, out, None)
-    _note(options, "Checking the fit ...")
-    checks = checks_of(fit._posterior)
-    verdict = checks.verdict
-    result.add(
-        "\n".join(["Checks", *verdict]),
-        converged=not fit._posterior.warnings,
-        checks={"passed": checks.passed, "advice": verdict, "table": checks.table},
-    )
-    if out.paths:
-        _note(options, "Writing the report ...")
-        fit.report(
-            out.paths["report.html"],
-            horizon=options.horizon,
-            threshold_series=_future_threshold(options),
-            overwrite=options.overwrite,
-        )
-        out.done("report.html")
-        if options.prob != 0.9:
-            result.add("The report shows 90% intervals; the tables follow --prob.")
-    else:
-        result.add("Nothing was saved. Add --out DIR for the tables, the fit and a report with plots.")
-    return _finished(result, out)
-
-
-def _sampled(
-    model: Any, y: pd.Series, z: pd.Series | None, options: Namespace, sampling: dict[str, Any]
-) -> Fit:
-    model._bind(as_data(y, z))  # a refusal comes before the promise to sample
-    _note(options, f"Sampling {model!r} ... (the first run of a model compiles it)")
-    return model.fit(y, threshold_series=z, **sampling)
-
-
-def _selected(y: pd.Series, z: pd.Series | None, options: Namespace) -> Any:
-    from bayescount.workflows.selection import candidates, fit_best
-
-    _note(options, f"Sampling the models that suit the series: {'; '.join(candidates(y, z))} ...")
-    return fit_best(y, threshold_series=z, **_sampling(options))
+def _fit_one(model: Any, case: Case, options: Namespace, truth: pd.Series | None = None) -> Result:
+    plan = _plan(options, case)
+    with destination(options, FIT_FILES) as out:
+        fitted = _sampled(model, case, options, sampling(options))
+        save(fitted, plan, out)
+        answer = answer_of(fitted, plan, options, options.doubts, truth)
+        return _finished(present(fitted, answer, options, out), out)
 
 
 def demo(options: Namespace) -> Result:
@@ -166,63 +98,24 @@ def demo(options: Namespace) -> Result:
     years = pd.Index(table["YEAR"].astype(int), name="year")
     truth = pd.Series(table["SUNACTIVITY"].to_numpy(), index=years, name="sunspots")
     hidden = years[np.linspace(30, len(years) - 20, _HIDDEN_YEARS).astype(int)]
-    y = truth.mask(years.isin(hidden))
-    _check_forecast(options, y, None)
-    result = Result()
-    result.add(f"Yearly sunspot numbers, {years[0]} to {years[-1]}, with {len(hidden)} years hidden.")
-    with destination(options, _FIT_FILES) as out:
-        model = bc.TAR(delay=[1, 2, 3])
-        return _present(result, _sampled(model, y, None, options, _sampling(options)), options, out, truth)
+    _note(options, f"Yearly sunspot numbers, {years[0]} to {years[-1]}, with {len(hidden)} years hidden.")
+    return _fit_one(bc.TAR(delay=[1, 2, 3]), Case(truth.mask(years.isin(hidden)), {}, {}), options, truth)
 
 
 def fit(options: Namespace) -> Result:
-    model = one_model(options) if options.model or models_from(options) else None
-    y, z = _read(options, options.file)
-    _check_forecast(options, y, z)
-    result = Result()
-    with destination(options, _FIT_FILES) as out:
-        if model is not None:
-            return _present(result, _sampled(model, y, z, options, _sampling(options)), options, out)
-        selection = _selected(y, z, options)
-        result.add("\n".join(selection.reasons), chosen=selection.name, reasons=selection.reasons)
-        result.add_table("comparison", "Candidates, best first", selection.comparison)
-        return _present(result, selection.fit, options, out)
+    if not models_from(options) and not hasattr(bc, "Auto"):
+        from bayescount.workflows.selection import fit_best
 
-
-def estimate(options: Namespace) -> Result:
-    model = one_model(options)
-    y, z = _read(options, options.file)
-    forecasts = options.horizon is not None
-    if forecasts:
-        _check_forecast(options, y, z)
-    result = Result()
-    if options.out is not None and (as_path(options.out) / "fit.nc").exists():
+        case = _read(options, options.file)
+        return _fit_one(fit_best(case.y, **case.keywords, **sampling(options)).fit.model, case, options)
+    model = one_model(options, default="auto")
+    if options.by or options.all_columns:
+        return fit_all(options, model)
+    if options.scheduler is not None:
         raise DataError(
-            f"{options.out} holds a fit's results, which these would mix with. Give another --out."
+            "--scheduler shares out many series. Add --by COLUMN or --all-columns, or leave it out."
         )
-    one_file = not forecasts and names_a_file(options)
-    with destination(options, ["summary.csv"] if one_file else ["summary.csv", "forecast.csv"]) as out:
-        found = model._estimate(model._bind(as_data(y, z)), options.method, **assignments(options.option))
-        names = [
-            "method",
-            "params",
-            "stderr",
-            "loglik",
-            "aic",
-            "bic",
-            "rms",
-            "ma",
-            "md",
-            "n_obs",
-            "n_params",
-            "admissible",
-        ]
-        figures = {name: getattr(found, name) for name in names}
-        result.add(repr(found), **_model_fields(model), column=y.name, **figures, summary=found.summary())
-        out.table("summary.csv", found.summary())
-        if forecasts:
-            _add_forecast(result, found, options, out, options.seed)
-        return _finished(result, out)
+    return _fit_one(model, _read(options, options.file), options)
 
 
 def _saved_path(name: str) -> Path:
@@ -230,62 +123,149 @@ def _saved_path(name: str) -> Path:
     return path / "fit.nc" if path.is_dir() else path
 
 
-def forecast(options: Namespace) -> Result:
-    saved = bc.load(_saved_path(options.file))
-    result = Result()
-    name = saved.series.name
-    result.add(f"{saved.model!r} fitted to {name}", **_model_fields(saved.model), column=name)
-    for doubt in saved.warnings:
-        warn(doubt, bc.ConvergenceWarning)
-    with destination(options, ["forecast.csv"]) as out:
-        _add_forecast(result, saved, options, out, options.seed)
+def _new_rows(options: Namespace, old: Fit, inputs: Sequence[Input]) -> pd.DataFrame:
+    """A file without dates that is shorter than the fitted series holds the values after it."""
+    timeline, name = (
+        old._posterior.data.timeline,
+        options.column or (None if options.count else old.series.name),
+    )
+    frame = read_frame(options.file, [name, *columns_of(inputs)], **reading(options, inputs))
+    if frame.index.equals(pd.RangeIndex(len(frame))) and len(frame) < len(timeline.index):
+        return frame.set_axis(timeline.future(len(frame)))
+    return frame
+
+
+def update(options: Namespace) -> Result:
+    old = bc.load(_saved_path(options.fit))
+    known = remembered(old)
+    case = Case.of(_new_rows(options, old, list(known)), list(known))
+    past, timeline = dict(case.past), old._posterior.data.timeline
+    for given, values in known.items():  # a lag's first new values are in the old file
+        if given.lag and values and given in past:
+            earlier = pd.Series(values[: given.lag], timeline.future(len(values[: given.lag])))
+            past[given] = past[given].combine_first(earlier).reindex(case.y.index).rename(given.name)
+    settings = sampling(options) | {"random_seed": options.seed}
+    with destination(options, FIT_FILES) as out:
+        with stage("updating"):
+            fitted = old.update(case.y, **keywords(past), **settings)
+        data, columns = fitted._posterior.data, future.read_future(options, list(known)).get(None, {})
+        plan = future.plan(
+            options, data, future.after(known, len(data.y) - len(old.series), case.future), columns
+        )
+        save(fitted, plan, out)
+        result = present(fitted, answer_of(fitted, plan, options, options.doubts), options, out)
+        result.add(added=len(data.y) - len(old.series))
         return _finished(result, out)
 
 
+def _add_forecast(
+    result: Result, source: Any, plan: future.Plan, options: Namespace, out: Destination
+) -> None:
+    prediction = source.forecast(plan.horizon or future.HORIZON, **plan.keywords, random_seed=options.seed)
+    said = sentences.outlook(prediction, options.prob)
+    said += [] if options.above is None else [sentences.risk(prediction, options.above)]
+    result.add(terminal.bullets(said), answer=said, **forecast_fields(prediction, options, out))
+    result.add(forecast_text(prediction, options, _FORECAST_ROWS))
+
+
+def estimate(options: Namespace) -> Result:
+    model = one_model(options)
+    case = _read(options, options.file)
+    plan, result = _plan(options, case, None), Result()
+    if options.out is not None and (as_path(options.out) / "fit.nc").exists():
+        raise DataError(
+            f"{options.out} holds a fit's results, which these would mix with. Give another --out."
+        )
+    one_file = plan.horizon is None and names_a_file(options)
+    with destination(options, ["summary.csv"] if one_file else ["summary.csv", "forecast.csv"]) as out:
+        found = model._estimate(model._bind(case.data()), options.method, **assignments(options.option))
+        figures = {name: getattr(found, name) for name in _ESTIMATED.split()}
+        result.add(**model_fields(model), column=case.y.name, **figures, summary=found.summary())
+        out.table("summary.csv", found.summary())
+        if plan.horizon is not None:
+            _add_forecast(result, found, plan, options, out)
+        result.add(terminal.section(sections.estimate(list(map(in_flags, found._lines())), found.summary())))
+        result.add(terminal.explained(result.text()))
+        return _finished(result, out)
+
+
+def forecast(options: Namespace) -> Result:
+    saved = bc.load(_saved_path(options.file))
+    known, result = remembered(saved), Result()
+    columns = future.read_future(options, list(known)).get(None, {})
+    plan = future.plan(options, saved._posterior.data, known, columns)
+    result.add(**model_fields(saved.model), column=saved.series.name)
+    for doubt in saved.warnings:
+        warn(without_other_models(doubt) if isinstance(saved, Pooled) else doubt, bc.ConvergenceWarning)
+    with destination(options, ["forecast.csv"]) as out:
+        _add_forecast(result, saved, plan, options, out)
+        result.add(f"The model was {in_flags(repr(saved.model))}, fitted to {saved.series.name}.")
+        return _finished(result, out)
+
+
+def _fits_to_compare(options: Namespace, models: dict[str, Any]) -> dict[str, Fit]:
+    case, settings, fits = _read(options, options.files[0]), sampling(options), {}
+    for model in models.values():
+        model._check(case.data())
+    for place, (name, model) in enumerate(models.items(), 1):
+        with stage(name, place=(place, len(models))) if len(models) > 1 else stage(""):
+            fits[name] = _sampled(model, case, options, settings, name)
+    return fits
+
+
 def compare(options: Namespace) -> Result:
-    models, files, result = models_from(options), options.files, Result()
+    files, result = options.files, Result()
     saved = len(files) > 1 or _saved_path(files[0]).suffix.lower() == ".nc"
-    if saved and (models or options.column):
+    models = models_from(options, default=None if saved else "auto")
+    if saved and (models or options.column or inputs_from(options)):
         raise DataError("compare takes saved fits, or one data file with --column and --model; not both.")
     with destination(options, ["comparison.csv"]) as out:
-        if saved:
-            table = bc.compare({name: bc.load(_saved_path(name)) for name in files})
-        elif models:
-            (y, z), sampling = _read(options, files[0]), _sampling(options)
-            table = bc.compare(
-                {name: _sampled(model, y, z, options, sampling) for name, model in models.items()}
-            )
+        fits = (
+            {name: bc.load(_saved_path(name)) for name in files}
+            if saved
+            else _fits_to_compare(options, models)
+        )
+        only = next(iter(fits.values()))
+        if len(fits) == 1 and isinstance(only, Pooled):
+            pooled = sections.pool(only, lambda reason: in_flags(without_other_models(reason)))
+            result.add(terminal.section(pooled), **pool_fields(only))
+            table = result.values["comparison"]
         else:
-            selection = _selected(*_read(options, files[0]), options)
-            result.add("\n".join(selection.reasons), reasons=selection.reasons)
-            table = selection.comparison
+            with stage("comparing"):
+                table = bc.compare(fits)
+            result.add(terminal.section(sections.comparison(table)), comparison=table)
         out.table("comparison.csv", table)
-        result.add_table("comparison", "Leave-one-out log scores, best first", table)
+        if options.details:
+            result.add(terminal.section(sections.full_comparison(table)))
+        result.add(terminal.explained(" ".join([result.text(), *options.doubts])))
         return _finished(result, out)
 
 
 def backtest(options: Namespace) -> Result:
-    model = one_model(options)
-    y, z = _read(options, options.file)
-    sampling = _sampling(options)
-    cores = sampling.pop("cores")  # the fits run side by side, each in one process
-    start = (
-        options.start
-        if options.start is None or not options.start.lstrip("-").isdecimal()
-        else int(options.start)
-    )
+    model = one_model(options, default="auto")
+    case, settings = _read(options, options.file), sampling(options)
+    cores = settings.pop("cores")  # the fits run side by side, each in one process
+    start = int(options.start) if (options.start or "").lstrip("-").isdecimal() else options.start
     plan = {name: getattr(options, name) for name in ("horizon", "method", "step", "refit_every", "prob")}
+    if options.simulate_exog and not options.exog:
+        raise DataError("--simulate-exog needs --exog. Name a covariate, or leave it out.")
+    plan["future_exog"] = "simulate" if options.simulate_exog else "known"
     result = Result()
     with destination(options, ["backtest.csv", "backtest_forecasts.csv"]) as out:
-        _note(options, f"Backtesting {model!r} ...")
-        scores = bc.backtest(model, y, threshold_series=z, start=start, executor=cores, **plan, **sampling)
-        result.add(repr(scores), **_model_fields(model), column=y.name, seed=sampling["random_seed"])
-        result.add(summary=scores.summary(), scores=scores.scores())
+        _announce(options, "Backtesting", model)
+        scores = bc.backtest(model, case.y, **case.keywords, start=start, executor=cores, **plan, **settings)
+        said = [in_flags(sentence) for sentence in (*scores._verdict(), f"{scores._title}.")]
+        result.add(
+            terminal.bullets(said), **model_fields(model), column=case.y.name, seed=settings["random_seed"]
+        )
+        result.add(answer=said, summary=scores.summary(), scores=scores.scores())
+        result.add(terminal.section(sections.backtest(scores.summary(), whole=options.details)))
+        result.add(terminal.explained(result.text()))
         out.table("backtest.csv", scores.summary())
         out.table("backtest_forecasts.csv", scores.forecasts.set_index("method"))
         return _finished(result, out)
 
 
 COMMANDS: dict[str, Callable[[Namespace], Result]] = {
-    command.__name__: command for command in (demo, fit, estimate, forecast, compare, backtest)
+    command.__name__: command for command in (demo, fit, update, estimate, forecast, compare, backtest)
 }

@@ -10,8 +10,6 @@ import pandas as pd
 
 from bayescount.data.wording import written
 
-_MOST_ROWS = 60
-
 
 @dataclass
 class Result:
@@ -22,21 +20,11 @@ class Result:
         self.blocks += [text] if text else []
         self.values |= values
 
-    def add_table(self, key: str, title: str, table: pd.DataFrame, most_rows: int = _MOST_ROWS) -> None:
-        """A long table is cut in the text, and whole in the JSON."""
-        interval = f", with {table.attrs['interval']}s" if "interval" in table.attrs else ""
-        shown = table.to_string(max_rows=most_rows, float_format=_short)
-        self.add(f"{title}{interval}\n{shown}" if len(table) else None, **{key: table})
-
     def text(self) -> str:
         return "\n\n".join(self.blocks)
 
     def fields(self) -> dict[str, Any]:
         return plain(self.values)
-
-
-def _short(value: float) -> str:
-    return f"{value:.0f}" if 1000 <= abs(value) < 1e12 else f"{value:.4g}"
 
 
 def plain(value: Any) -> Any:

@@ -13,7 +13,9 @@ from typing import Any
 
 from bayescount.cli.console import printable, say
 from bayescount.cli.parser import parse
-from bayescount.errors import BayescountWarning, DataError
+from bayescount.cli.spelling import in_flags
+from bayescount.errors import BayescountWarning, DataError, DataWarning
+from bayescount.progress import stage
 
 REFUSED, OUT_OF_MEMORY, FAULT, INTERRUPTED, BROKEN_PIPE = 1, 3, 4, 130, 141
 
@@ -28,7 +30,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     except SystemExit as stop:  # from argparse, which has said why
         return int(stop.code or 0)
     except DataError as error:
-        say(f"Error: {error}")
+        say(f"Error: {in_flags(str(error))}")
         return REFUSED
     except KeyboardInterrupt:
         say("Interrupted. No file was left half written.")
@@ -47,33 +49,53 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _run(options: Namespace) -> None:
-    from bayescount.cli import commands
-
-    # PyMC draws its progress bar on standard output.
-    with _plain_warnings(options.debug) as doubts, redirect_stdout(sys.stderr):
+    with (
+        _plain_warnings(options.debug) as (options.doubts, waiting),
+        redirect_stdout(sys.stderr),  # whatever a library prints must not spoil the JSON
+        stage("", show=not options.quiet),
+    ):
+        with stage("starting"):
+            from bayescount.cli import commands
         result = commands.COMMANDS[options.command](options)
-        fields = {"command": options.command} | result.fields() | {"warnings": doubts}
-        text = json.dumps(fields, allow_nan=False, indent=2) if options.json else result.text()
+        if options.json:
+            fields = {"command": options.command} | result.fields() | {"warnings": options.doubts}
+            text = json.dumps(fields, allow_nan=False, indent=2)
+        else:
+            text = result.text()
+            if sys.stderr.isatty() and sys.__stdout__ is not None and sys.__stdout__.isatty():
+                waiting[:] = [doubt for doubt in waiting if doubt not in result.values.get("doubts", ())]
     print(printable(text, sys.stdout), flush=True)
 
 
 @contextmanager
-def _plain_warnings(debug: bool) -> Iterator[list[str]]:
-    """Show each of our warnings once, as a sentence. Other libraries' are for developers."""
+def _plain_warnings(debug: bool) -> Iterator[tuple[list[str], list[str]]]:
+    """Each of our warnings once, as a sentence; and those of them still to be shown when the work ends.
+
+    One on the data is shown at once, as a reason to stop. The others wait, so that a terminal need not show them
+    twice. Other libraries' are for developers.
+    """
     doubts: list[str] = []
+    waiting: list[str] = []
 
     def show(message: Any, category: type[Warning], filename: str, lineno: int, *_: Any, **__: Any) -> None:
         if not issubclass(category, BayescountWarning):
             if debug:
                 say(warnings.formatwarning(message, category, filename, lineno))
-        elif str(message) not in doubts:
-            doubts.append(str(message))
-            say(f"Warning: {message}")
+        elif (doubt := in_flags(str(message))) and doubt not in doubts:
+            doubts.append(doubt)
+            if issubclass(category, DataWarning):
+                say(f"Warning: {doubt}")
+            else:
+                waiting.append(doubt)
 
     with warnings.catch_warnings():
         warnings.simplefilter("always", BayescountWarning)
         warnings.showwarning = show
-        yield doubts
+        try:
+            yield doubts, waiting
+        finally:
+            for doubt in waiting:
+                say(f"Warning: {doubt}")
 
 
 @contextmanager

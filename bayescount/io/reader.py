@@ -143,10 +143,6 @@ def read_frame(
     return frames.together(*_opened(path, columns, [], text, settings), settings)[""]
 
 
-def read_columns(path: Any, columns: Columns, **options: Any) -> list[pd.Series]:
-    return [column for _, column in read_frame(path, columns, **options).items()]
-
-
 def read_groups(
     path: Any, columns: Columns, by: str | Sequence[str], *, text: Collection[str] | bool = (), **options: Any
 ) -> dict[str, pd.DataFrame | DataError]:

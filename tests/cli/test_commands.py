@@ -1,48 +1,24 @@
 """Each command, called in this process."""
 
 import io
-import json
+import re
 import signal
 import time
 from dataclasses import fields
-from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
 import pytest
 
 import bayescount as bc
-from bayescount.cli import main
+from bayescount.cli import descriptions
 from bayescount.cli.model_flags import one_model
 from bayescount.cli.parser import parse
 from bayescount.models.catalog import MODELS
 
 QUICK = "--draws 30 --tune 30 --chains 2 --cores 1 --seed 1"
 FILES = {"summary.csv", "forecast.csv", "imputed.csv", "fit.nc", "report.html"}
-
-
-def strict(text):
-    return json.loads(text, parse_constant=lambda word: pytest.fail(f"{word} is not JSON"))
-
-
-@pytest.fixture
-def run(capsys, tmp_path, monkeypatch):
-    """Run a command in a folder that holds data.csv."""
-    monkeypatch.chdir(tmp_path)
-    rng = np.random.default_rng(0)
-    table = pd.DataFrame(
-        {"cases": rng.poisson(4, 60), "flow": rng.lognormal(size=60), "rain": rng.gamma(2, size=60)},
-        index=pd.date_range("2018-01-01", periods=60, freq="MS", name="date"),
-    ).astype({"cases": "Int64"})
-    table.iloc[10] = None
-    table.to_csv("data.csv")
-
-    def call(line, *more):
-        code = main([*line.split(), *more])
-        out, err = capsys.readouterr()
-        return SimpleNamespace(code=code, out=out, err=err)
-
-    return call
+pytestmark = pytest.mark.usefixtures("no_charts")
 
 
 def test_fit_writes_everything_and_forecast_reads_it_back(run, tmp_path):
@@ -51,7 +27,7 @@ def test_fit_writes_everything_and_forecast_reads_it_back(run, tmp_path):
         f"--max-regimes 2 --horizon 3 --out runs/out --json {QUICK}"
     )
     assert done.code == 0, done.err
-    out, found = tmp_path / "runs/out", strict(done.out)
+    out, found = tmp_path / "runs/out", done.json
     assert {path.name for path in out.iterdir()} == FILES | {"imputed_threshold.csv"}
     assert "Sampling TAR" in done.err and "Warning:" in done.err
     assert found["converged"] is False and found["warnings"]
@@ -65,7 +41,7 @@ def test_fit_writes_everything_and_forecast_reads_it_back(run, tmp_path):
 
     assert run("forecast runs/out --horizon 3 --out again.csv").code == 0
     assert (tmp_path / "again.csv").read_text() == (out / "forecast.csv").read_text()
-    given = strict(run("forecast runs/out/fit.nc --horizon 3 --future-threshold 9,,0 --seed 5 --json").out)
+    given = run("forecast runs/out/fit.nc --horizon 3 --future-threshold 9,,0 --seed 5 --json").json
     expected = fit.forecast(3, threshold_series=[9, None, 0], random_seed=5).summary()
     assert [row["mean"] for row in given["forecast"]] == list(expected["mean"])
 
@@ -86,18 +62,57 @@ def test_results_are_replaced_only_when_asked_and_a_name_steers_no_path(run, tmp
     assert "../=cmd()<script>" in done.out and "\x1b" not in done.out + done.err
 
 
-def test_fit_without_a_model_says_what_it_chose(run, monkeypatch):
-    monkeypatch.setattr(bc.Fit, "report", lambda *_, **__: pytest.fail("there is no --out"))
-    pd.Series(np.random.default_rng(0).integers(-5, 6, 50)).to_csv("signed.csv")
-    done = run(f"fit signed.csv {QUICK}")
-    assert done.code == 0, done.err
-    assert "signed integers" in done.out and "Chose Skellam" in done.out and "Nothing was saved" in done.out
+def test_the_answer_comes_first_and_the_parameters_only_when_asked_for(run):
+    y = pd.read_csv("data.csv").assign(cases=lambda table: table["cases"] ** 2)
+    y.loc[59, "cases"] = 200
+    y.to_csv("data.csv", index=False)
+    brief, whole = (run(f"{INAR} --above 40 {QUICK}{more}") for more in ("", " --details"))
+    order = [
+        "unusually high at 2022-12-01",
+        "60 counts",
+        "The next value",
+        "above 40",
+        "Doubts",
+        "Forecast",
+        "imputed",
+    ]
+    assert sorted(order, key=brief.out.index) == order and "unusually" in brief.out.splitlines()[0]
+    assert "\nlam[0]" not in brief.out and whole.out.index("imputed") < whole.out.index("\nlam[0]")
+    assert "--innovation negbinomial" in brief.out and "Nothing was saved" in brief.out
+    assert not re.search(r"\w=|\(\)", brief.out + brief.err)
+
+
+def test_fit_without_a_model_pools_and_recommends_no_other_model(run, tmp_path):
+    done = run(f"fit data.csv --column cases --season 12 --out out --json {QUICK}")
+    found = done.json
+    assert FILES <= {path.name for path in (tmp_path / "out").iterdir()}
+    assert (found["model"], found["arguments"]["season"]) == ("Auto", 12) and found["reasons"]
+    assert found["chosen"] == max(found["weights"], key=lambda row: row["weight"])["member"]
+    assert {"model", "rank", "elpd_loo", "dse"} <= set(found["comparison"][0])
+    assert "--model" not in " ".join([*found["answer"], *found["doubts"], *found["warnings"]])
+    page = (tmp_path / "out/report.html").read_text()
+    assert page.index("<h2>Forecast") < page.index("How the models compared") < page.index("Parameters")
+
+
+@pytest.mark.parametrize("model", ["", "--model tar"])
+def test_dry_days_and_a_straight_line_give_a_forecast_or_a_reason(run, model):
+    rng = np.random.default_rng(0)
+    rain = rng.gamma(1, 7, 150) * (rng.random(150) < 0.2)
+    pd.DataFrame({"rain": rain, "line": 5.0 * np.arange(150) + 0.5}).to_csv("odd.csv", index=False)
+    for column, low, high in (("rain", 0, 5), ("line", 745, 756)):
+        done = run(
+            f"fit odd.csv --column {column} --time-column none {model} --horizon 1 --out {column} {QUICK}"
+        )
+        if done.code:
+            assert done.code == 1 and re.search("noise|tie|zero", done.err), done.err
+        else:
+            assert low <= pd.read_csv(f"{column}/forecast.csv")["mean"].item() <= high
 
 
 def test_demo_shows_the_truth_beside_each_imputation(run):
     done = run(f"demo --json {QUICK}")
     assert done.code == 0, done.err
-    found = strict(done.out)
+    found = done.json
     assert (found["imputed"][0]["time"], found["imputed"][0]["truth"]) == (1730, 47)
     assert found["forecast"][0]["time"] == 2009
 
@@ -105,7 +120,7 @@ def test_demo_shows_the_truth_beside_each_imputation(run):
 def test_estimate_from_standard_input_is_least_squares(run, monkeypatch):
     y = bc.INAR().simulate(200, {"alpha": 0.5, "lam": 2}, random_seed=0).to_numpy()
     monkeypatch.setattr("sys.stdin", io.StringIO("\n".join(map(str, y))))
-    found = strict(run("estimate - --model inar --method cls --horizon 2 --json").out)
+    found = run("estimate - --model inar --method cls --horizon 2 --json").json
     assert [row["estimate"] for row in found["summary"]] == pytest.approx(np.polyfit(y[:-1], y[1:], 1))
     assert [row["time"] for row in found["forecast"]] == [200, 201]
 
@@ -122,12 +137,12 @@ def test_estimate_writes_one_named_file_and_keeps_out_of_a_fits_folder(run, tmp_
 
 def test_infinities_are_strict_json(run):
     done = run("estimate data.csv --column cases --model threshold-inar --period 2 --thresholds 3,inf --json")
-    assert strict(done.out)["arguments"]["thresholds"] == [3, "inf"]
+    assert done.json["arguments"]["thresholds"] == [3, "inf"]
 
 
 def test_compare_models_and_saved_fits(run):
     line = f"compare data.csv --column cases --model inar --model inar:innovation=geometric --json {QUICK}"
-    ranked = strict(run(line).out)["comparison"]
+    ranked = run(line).json["comparison"]
     assert [row["model"] for row in ranked] == ["inar", "inar:innovation=geometric"]
     y = bc.read_series("data.csv", "cases")
     for name in ("poisson", "geometric"):
@@ -136,7 +151,7 @@ def test_compare_models_and_saved_fits(run):
                 y, draws=30, tune=30, chains=2, cores=1, random_seed=1, progressbar=False
             )
         fit.save(f"{name}.nc")
-    saved = strict(run("compare geometric.nc poisson.nc --json").out)["comparison"]
+    saved = run("compare geometric.nc poisson.nc --json").json["comparison"]
     assert [row["elpd_loo"] for row in saved] == pytest.approx([row["elpd_loo"] for row in ranked])
 
 
@@ -185,6 +200,7 @@ def test_help_lists_every_model_and_argument(run):
     for name, kind in MODELS.items():
         assert name in text
         assert all(f"--{f.name.replace('_', '-').replace('priors', 'prior')}" in text for f in fields(kind))
+        assert {field.name for field in fields(kind)} <= {"priors", *descriptions.ARGUMENTS}
     assert "exit codes" in run("").out
 
 
@@ -198,6 +214,19 @@ INAR = "fit data.csv --column cases --model inar"
         ("fit", 2, "FILE"),
         (f"{INAR} --draws many", 2, "--draws"),
         (f"{INAR} --colum x", 2, "--colum"),
+        (f"{INAR} --horizon 3 --horizon=4", 2, "--horizon is given twice"),
+        (f"{INAR} --pooled --no-pooled", 2, "--pooled is given twice"),
+        (f"{INAR} --model inar", 1, "inar is given twice"),
+        (f"{INAR}:period=2 --period 3", 1, "period is given twice"),
+        (f"{INAR}:period=2:period=3", 1, "period is given twice"),
+        (f"{INAR} --above nan", 2, "--above"),
+        (f"{INAR} --exog rain,rain", 1, "rain twice"),
+        (f"{INAR} --exog cases@1", 1, "the series itself"),
+        (f"{INAR} --exog rain@-1", 1, "The lag of rain"),
+        (f"{INAR} --exog rain --horizon 3", 1, "--future FILE"),
+        (f"{INAR} --simulate-exog", 1, "needs --exog"),
+        (f"{INAR} --future data.csv", 1, "has none"),
+        (f"{INAR} --all-columns", 1, "no --column"),
         ("fit absent.csv", 1, "No such file"),
         ("fit data.csv", 1, "Say which column"),
         ("fit data.csv --column case", 1, "'date', 'cases', 'flow', 'rain'"),
@@ -211,7 +240,7 @@ INAR = "fit data.csv --column cases --model inar"
         (f"{INAR} --threshold-column rain", 1, "takes no threshold"),
         (f"{INAR} --horizon 1000000000", 1, "10,000"),
         (f"{INAR} --prob 90", 1, "between 0 and 1"),
-        (f"{INAR} --seed -1", 1, "random_seed"),
+        (f"{INAR} --seed -1", 1, "--seed must"),
         (f"{INAR} --draws 1000000000", 1, "fewer draws"),
         (f"{INAR} --future-threshold 1", 1, "needs a --threshold-column"),
         (f"{INAR} --out all.csv", 1, "must be a folder"),
