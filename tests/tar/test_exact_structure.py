@@ -7,7 +7,6 @@ from monte_carlo import assert_mean
 from scipy import special
 
 import bayescount as bc
-from bayescount.samplers.carlin_chib.partition import blocks_of
 
 RUN = {"chains": 2, "tune": 200, "random_seed": 1, "progressbar": False}
 pytestmark = pytest.mark.filterwarnings("ignore::bayescount.ConvergenceWarning")
@@ -15,9 +14,8 @@ pytestmark = pytest.mark.filterwarnings("ignore::bayescount.ConvergenceWarning")
 
 @pytest.fixture(autouse=True)
 def wide_blocks(monkeypatch):
-    """On so few cells the engine would list them all, and never use `lift` or draw within a block."""
-    monkeypatch.setattr("bayescount.samplers.carlin_chib.partition._FEW_CELLS", 0)
-    monkeypatch.setattr("bayescount.models.tar.moves.kernel.blocks_of", lambda grid, _: blocks_of(grid, 2))
+    """On so few cells the engine would list them all, and never draw within a block or leave one out."""
+    monkeypatch.setattr("bayescount.models.tar.moves.kernel._FEW_CANDIDATES", 2)
 
 
 def small_series(noise, n, levels, seed):

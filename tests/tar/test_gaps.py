@@ -8,8 +8,11 @@ from scipy import special, stats
 
 import bayescount as bc
 from bayescount.data.series import as_data
+from bayescount.models.tar.laws.noise import Noise
+from bayescount.models.tar.moves.completed import CompletedData
 from bayescount.models.tar.moves.gaps import GapSampler
-from bayescount.models.tar.moves.state import Completed, Parameters, Partition
+from bayescount.models.tar.moves.state import Shared, State
+from bayescount.samplers.carlin_chib.structure import Partition, Regimes
 
 PARAMS = {
     "thresholds": [2.0],
@@ -28,17 +31,20 @@ def imputations(model, y, z, draws=6000):
     rng = np.random.default_rng(0)
     ar = np.array(PARAMS["ar"])
     level = (np.array(PARAMS["intercept"]) - problem.centre * (1 - ar.sum(axis=1))) / problem.scale
-    parameters = Parameters(
-        np.array([2, 2]), np.column_stack([level, ar]), (np.array(PARAMS["sigma"]) / problem.scale) ** 2
+    nothing = np.zeros(0)
+    state = State(
+        Partition(0, np.arange(3)),
+        Regimes(
+            np.array([3, 3]), np.column_stack([level, ar]), (np.array(PARAMS["sigma"]) / problem.scale) ** 2
+        ),
+        Noise(problem.law.code, PARAMS.get(problem.law.shape_name, 1.0)),
+        Shared(nothing, nothing, nothing, 0.0, nothing),
+        nothing,
     )
-    completed, sampler, kept = Completed(problem, rng), GapSampler(problem), []
+    data, sampler, kept = CompletedData(problem, rng), GapSampler(problem, None), []
     for _ in range(draws + 100):
-        sampler.move(
-            completed, Partition(0, np.arange(3)), parameters, PARAMS.get(problem.law.shape_name, 1.0), rng
-        )
-        kept.append(
-            [*(problem.centre + problem.scale * completed.x[problem.x_gaps]), *completed.z[problem.z_gaps]]
-        )
+        sampler.update(rng, data, state)
+        kept.append([*(problem.centre + problem.scale * data.x[problem.x_gaps]), *data.z[problem.z_gaps]])
     return np.array(kept)[None, 100:]
 
 
@@ -51,7 +57,7 @@ def step_log_density(noise, now, lag1, lag2, switch):
     )
 
 
-@pytest.fixture(params=["filter_stretches", "bridge_stretches"])
+@pytest.fixture(params=["update_runs", "slice_ellipse"])
 def without_one_move(request, monkeypatch):
     """A move that redraws everything would hide a fault in the other."""
     monkeypatch.setattr(f"bayescount.models.tar.moves.gaps.{request.param}", lambda *_: None)
@@ -74,7 +80,10 @@ def test_two_self_exciting_gaps_match_quadrature(noise, without_one_move):
     assert_mean(first > 2, np.sum(mass * (x[30] > 2)))
 
 
-def test_a_long_run_matches_the_gaussian_bridge(without_one_move):
+@pytest.mark.parametrize("bridged", [True, False])
+def test_a_long_run_matches_the_gaussian_bridge(bridged, monkeypatch):
+    if not bridged:  # the moves on blocks must get there alone
+        monkeypatch.setattr("bayescount.models.tar.moves.gaps.Bridge", lambda _: None)
     z = np.random.default_rng(1).normal(2, 1, 120)
     y = bc.TAR("normal").simulate(120, PARAMS, threshold_series=z, random_seed=3).to_numpy().copy()
     high = (z > 2).astype(int)

@@ -1,11 +1,14 @@
-"""Each segment's evidence under normal noise, as PyTensor graphs vectorized over segments and orders.
+"""The evidence for every candidate regime, at every delay and order, as one PyTensor graph.
 
-With a regime's conditional posterior as its Carlin-Chib pseudo-prior, its parameters drop out of
-the choice between structures. What is left, for order k, n rows and a = alpha + n / 2, is
+A regime's n rows follow y = Xb + noise, with variance v ~ InvGamma(alpha, beta) and b ~ Normal(m, v / P). With its
+conditional posterior as the Carlin-Chib pseudo-prior, its parameters drop out of the choice between structures.
+Up to a factor that all structures share, what is left for its first k columns is
 
-    beta^alpha / Gamma(alpha) * sqrt(det P_k / det (X'X + P)_k) * Gamma(a) / (beta + SSR_k / 2)^a,
+    beta^alpha / Gamma(alpha)  *  sqrt(det P_k / det (X'X + P)_k)  *  Gamma(a) / scale_k^a,
 
-up to a factor that every structure shares. No length or order is baked into the graphs.
+with a = alpha + n / 2 and scale_k = beta + (y'y + m'Pm_k - |L_k^-1 (X'y + Pm)_k|^2) / 2, for LL' = X'X + P. The factor
+of the first k columns is the leading block of L, so one Cholesky factor serves every order. No length, order or
+number of candidates is baked into the graph.
 """
 
 import math
@@ -18,84 +21,72 @@ import numpy as np
 import pytensor
 import pytensor.tensor as pt
 
-from bayescount.samplers.carlin_chib.sums import eliminate, running_sums, segment_grams
 
-_BATCH_VALUES = 60_000  # Gram entries in one batch: it should stay in the processor's cache
+class ConjugatePrior(NamedTuple):
+    """The normal-inverse-gamma prior, in the form that the evidence uses."""
+
+    gram: np.ndarray  # P, bordered by Pm
+    alpha: np.ndarray
+    beta: np.ndarray  # by order: beta + m'Pm_k / 2
+    log_weights: np.ndarray  # regime by order: the order's probability times the prior's normalising constant
+
+    @classmethod
+    def of(
+        cls, mean: np.ndarray, precision: np.ndarray, alpha: float, beta: float, log_orders: np.ndarray
+    ) -> "ConjugatePrior":
+        """`log_orders` is regime by order. Regimes whose rows are all the same are weighed as one."""
+        gram = np.diag(np.append(precision, 1e200))  # the last pivot is not used, and this keeps it positive
+        gram[-1, :-1] = gram[:-1, -1] = precision * mean
+        orders = log_orders.shape[1]
+        constant = alpha * math.log(beta) - math.lgamma(alpha) + np.cumsum(np.log(precision))[-orders:] / 2
+        distinct = log_orders[:1] if (log_orders == log_orders[0]).all() else log_orders
+        scale = beta + np.cumsum(precision * mean**2)[-orders:] / 2
+        return cls(gram, np.array(float(alpha)), scale, distinct + constant)
 
 
-@cache
-def _compiled() -> tuple[Callable[..., Any], Callable[..., Any]]:
-    grams, log_det, power, beta = pt.dtensor3(), pt.dvector(), pt.dvector(), pt.dscalar()
-    rest = eliminate(grams)
-    new_log_det = log_det + pt.log(grams[0, 0])
-    fit = -0.5 * new_log_det - power * pt.log(beta + 0.5 * rest[-1, -1])
+class Evidence(NamedTuple):
+    """Each array begins with segment by delay."""
 
-    fits, weights = pt.dmatrix(), pt.dvector()
-    terms = fits + weights[:, None]
-    top = terms.max(axis=0)
-    mixed = top + pt.log(pt.exp(terms - top).sum(axis=0)) + pt.gammaln(power)
+    marginal: Any  # by regime: the log evidence, with the order summed out
+    by_order: Any  # by regime and order: its terms, up to a constant
+    factor: Any  # L, with L^-1 (X'y + Pm) as its last row
+    power: Any  # a: the variance's posterior is InvGamma(a, scale)
+    scale: Any  # by order
 
+
+def evidence_graph(prior: ConjugatePrior, sums: Any, counts: Any, low: Any, high: Any) -> Evidence:
+    """`sums` and `counts` are node by delay: the Gram matrix and the number of the rows below each node."""
+    grams = sums[high] - sums[low]
+    power = prior.alpha + (counts[high] - counts[low]) / 2
+    factor = pt.linalg.cholesky(grams + prior.gram)
+
+    nested = slice(-prior.beta.shape[0], None)  # the columns that are always in come first
+    half_log_det = pt.log(pt.diagonal(factor, axis1=-2, axis2=-1)[..., :-1]).cumsum(axis=-1)[..., nested]
+    explained = (factor[..., -1, :-1] ** 2).cumsum(axis=-1)[..., nested]
+    scale = pt.maximum(prior.beta + (grams[..., -1, -1, None] - explained) / 2, 1e-300)
+
+    by_order = prior.log_weights - (half_log_det + power[..., None] * pt.log(scale))[..., None, :]
+    top = by_order.max(axis=-1)
+    marginal = top + pt.log(pt.exp(by_order - top[..., None]).sum(axis=-1)) + pt.gammaln(power)[..., None]
+    return Evidence(marginal, by_order, factor, power, scale)
+
+
+def compiled_graph(inputs: list[Any], outputs: list[Any]) -> Callable[..., Any]:
     # Numba needs neither a C++ compiler nor BLAS, so PyTensor is kept from looking for them.
     with pytensor.config.change_flags(cxx=""), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "PyTensor could not link to a BLAS")
-        options = {"mode": "NUMBA", "trust_input": True}
-        add_lag = pytensor.function([grams, log_det, power, beta], [rest, new_log_det, fit], **options)
-        mix_orders = pytensor.function([fits, weights, power], mixed, **options)
-    return add_lag, mix_orders
+        return pytensor.function(inputs, outputs, mode="NUMBA", trust_input=True)
 
 
-class PriorTerms(NamedTuple):
-    """The normal-inverse-gamma prior in the form that the evidence uses."""
-
-    gram: np.ndarray  # the prior as pseudo-observations
-    beta: np.ndarray  # by order; less what the pseudo-observations of higher lags leave in the SSR
-    log_weights: np.ndarray  # regime by order: the order's prior times the prior's normalising constant
-    alpha: float
-
-    @classmethod
-    def of(cls, prior: Any, log_order_prior: np.ndarray) -> "PriorTerms":
-        rows = np.sqrt(prior.precision)[:, None] * np.column_stack([np.eye(len(prior.mean)), prior.mean])
-        squares = rows[:, -1] ** 2
-        constant = prior.alpha * math.log(prior.beta) - math.lgamma(prior.alpha)
-        log_weights = log_order_prior + constant + 0.5 * np.cumsum(np.log(prior.precision))
-        return cls(
-            rows.T @ rows, prior.beta - (squares.sum() - squares.cumsum()) / 2, log_weights, prior.alpha
-        )
+@cache
+def _compiled() -> Callable[..., Any]:
+    prior = ConjugatePrior(pt.dmatrix(), pt.dscalar(), pt.dvector(), pt.dmatrix())
+    segments = [pt.dtensor4(), pt.dmatrix(), pt.lvector(), pt.lvector()]
+    return compiled_graph([*prior, *segments], list(evidence_graph(prior, *segments)))
 
 
-class Evidence:
-    """The evidence of any segment, for one set of completed rows and of row weights."""
-
-    def __init__(self, terms: PriorTerms, completed: Any, weights: np.ndarray) -> None:
-        self._terms, self._completed, self._weights = terms, completed, weights
-        self._sums: dict[int, tuple[np.ndarray, np.ndarray]] = {}
-        # Regimes differ in their prior only when the user fixed their orders.
-        self._order_weights = terms.log_weights[: 1 if completed.problem.infers_orders else None]
-
-    def sums(self, delay: int) -> tuple[np.ndarray, np.ndarray]:
-        if delay not in self._sums:
-            rows = self._completed
-            self._sums[delay] = running_sums(
-                rows.design, self._weights, rows.row_bins(delay), len(rows.offsets)
-            )
-        return self._sums[delay]
-
-    def __call__(self, delay: int, low: np.ndarray, high: np.ndarray) -> np.ndarray:
-        """The log evidence, orders summed out: regime by segment, with one row if all regimes are alike."""
-        size = _BATCH_VALUES // self._terms.gram.size
-        if len(low) > size:
-            parts = [self(delay, low[i : i + size], high[i : i + size]) for i in range(0, len(low), size)]
-            return np.concatenate(parts, axis=1)
-        add_lag, mix_orders = _compiled()
-        sums, counts = self.sums(delay)
-        grams = segment_grams(sums, self._terms.gram, low, high)
-        power = self._terms.alpha + 0.5 * (counts[high] - counts[low])
-        log_det, fits = np.zeros(len(low)), np.empty((len(self._terms.beta), len(low)))
-        for order in range(len(fits)):
-            grams, log_det, fits[order] = add_lag(grams, log_det, power, self._terms.beta[order, ...])
-        return np.array([mix_orders(fits, weights, power) for weights in self._order_weights])
-
-    def total(self, delay: int, bounds: np.ndarray) -> float:
-        """The log evidence of a whole partition."""
-        each = self(delay, bounds[:-1], bounds[1:])
-        return float(each.sum() if len(each) == 1 else each.trace())
+def evidence(
+    prior: ConjugatePrior, sums: np.ndarray, counts: np.ndarray, low: np.ndarray, high: np.ndarray
+) -> Evidence:
+    """Of the segments from node `low[i]` to node `high[i]`."""
+    return Evidence(*_compiled()(*prior, sums, counts, low, high))

@@ -2,6 +2,7 @@
 
 Write y = b + a'x + G / kappa, with G ~ Gamma(c, 1) and b the lower bound. For the *point*
 phi = kappa (b, a, 1) and a *row* w = (-1, -x, y), G = w'phi is linear, so the support is a fixed cone.
+The loops run down the columns, so they are quickest on rows in Fortran order.
 """
 
 import math
@@ -9,8 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayescount.jit import compiled, compiled_with
+from bayescount.jit import compiled, compiled_with, inner
 from bayescount.linalg import cholesky, solve_transposed
+
+_FACTORS = 24  # so many values from 1e-12 to 1e12 can be multiplied, and then share one log
+_vectorized = compiled_with(fastmath={"reassoc", "contract"})
 
 
 class Objective(NamedTuple):
@@ -22,27 +26,41 @@ class Objective(NamedTuple):
     quadratic: np.ndarray
 
 
-@compiled_with(fastmath={"reassoc", "contract"})
-def residual_sums(rows: np.ndarray, point: np.ndarray, margin: float) -> tuple[float, float]:
-    """sum(log G) and sum(G); the first is -inf if any G is `margin` or less."""
-    logs, total, product = 0.0, 0.0, 1.0
-    for t in range(len(rows)):
-        g = 0.0
-        for i in range(len(point)):
-            g += rows[t, i] * point[i]
-        if not g > margin:
-            return -np.inf, 0.0
-        total += g
-        product *= g
-        if not 1e-200 < product < 1e200:  # one log for many rows
-            logs, product = logs + math.log(product), 1.0
-    return logs + math.log(product), total
+@_vectorized
+def log_kernel_sum(values: np.ndarray, power: float, margin: float) -> float:
+    """sum(power * log G - G), or -inf if any G is `margin` or less."""
+    total, outside = 0.0, 0
+    for t in range(len(values)):
+        total -= values[t]
+        outside += not values[t] > margin
+    if outside:
+        return -np.inf
+    for first in range(0, len(values), _FACTORS):
+        product = 1.0
+        for t in range(first, min(first + _FACTORS, len(values))):
+            product *= values[t]
+        if 1e-300 < product < 1e300:
+            total += power * math.log(product)
+        else:
+            for t in range(first, min(first + _FACTORS, len(values))):
+                total += power * math.log(values[t])
+    return total
 
 
-@compiled
+@inner
+def variates(rows: np.ndarray, point: np.ndarray) -> np.ndarray:
+    """Each row's G."""
+    values = np.zeros(len(rows))
+    for i in range(len(point)):
+        weight = point[i]
+        for t in range(len(rows)):
+            values[t] += rows[t, i] * weight
+    return values
+
+
+@inner
 def _value(objective: Objective, barrier: float, point: np.ndarray) -> float:
-    logs, total = residual_sums(objective.rows, point, 0.0)
-    value = barrier * logs - total
+    value = log_kernel_sum(variates(objective.rows, point), barrier, 0.0)
     for i in range(len(point)):
         if objective.log_weights[i] > 0:
             if not point[i] > 0:
@@ -54,23 +72,25 @@ def _value(objective: Objective, barrier: float, point: np.ndarray) -> float:
     return value
 
 
-@compiled_with(fastmath={"reassoc", "contract"})
+@_vectorized
 def _newton_step(
     objective: Objective, barrier: float, point: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, float]:
     """The step, the Cholesky factor of minus the Hessian, and twice the gain that the step promises."""
     rows, size = objective.rows, len(point)
-    step, curvature = np.zeros(size), np.zeros((size, size))
+    step, curvature, inverse = np.zeros(size), np.zeros((size, size)), variates(rows, point)
     for t in range(len(rows)):
-        g = 0.0
-        for i in range(size):
-            g += rows[t, i] * point[i]
-        inverse = 1 / g
-        for i in range(size):
-            step[i] += (barrier * inverse - 1) * rows[t, i]
-            bend = barrier * inverse * inverse * rows[t, i]
-            for j in range(i + 1):
-                curvature[i, j] += bend * rows[t, j]
+        inverse[t] = 1 / inverse[t]
+    for i in range(size):
+        slope = 0.0
+        for t in range(len(rows)):
+            slope += (barrier * inverse[t] - 1) * rows[t, i]
+        step[i] = slope
+        for j in range(i + 1):
+            bend = 0.0
+            for t in range(len(rows)):
+                bend += inverse[t] * inverse[t] * rows[t, i] * rows[t, j]
+            curvature[i, j] = barrier * bend
     for i in range(size):
         step[i] += objective.linear[i]
         if objective.log_weights[i] > 0:

@@ -4,12 +4,12 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from types import SimpleNamespace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import special
 
-from bayescount.jit import compiled, inner
+from bayescount.jit import inner
 from bayescount.priors import Prior
 
 NORMAL, STUDENT, GAMMA = range(3)
@@ -24,7 +24,7 @@ _UNKNOWN = "No noise law has this code."
 
 @inner
 def _log_constant(code: int, shape: Any, log: Any, gammaln: Any) -> Any:
-    """With `_log_kernel`, the log density for numbers, arrays or tensors, given the `log` that suits them."""
+    """For numbers, arrays or tensors, given the functions that suit them."""
     if code == NORMAL:
         return -0.5 * math.log(2 * math.pi)
     if code == STUDENT:
@@ -35,13 +35,14 @@ def _log_constant(code: int, shape: Any, log: Any, gammaln: Any) -> Any:
 
 
 @inner
-def _log_kernel(code: int, e: Any, shape: Any, log: Any) -> Any:
+def _kernel_parts(code: int, e: Any, shape: Any) -> tuple[Any, Any, Any]:
+    """The rest of the log density is power * log(base) + rest."""
     if code == NORMAL:
-        return -0.5 * e * e
+        return 0.0, 1.0, -0.5 * e * e
     if code == STUDENT:
-        return -0.5 * (shape + 1) * log(1 + e * e / (shape - 2))
+        return -0.5 * (shape + 1), 1 + e * e / (shape - 2), 0.0
     if code == GAMMA:
-        return (shape - 1) * log(gamma_variate(e, shape)) - gamma_variate(e, shape)
+        return shape - 1, gamma_variate(e, shape), -gamma_variate(e, shape)
     raise ValueError(_UNKNOWN)
 
 
@@ -64,11 +65,11 @@ class NoiseLaw:
     def formula(self, e: Any, shape: Any, ops: Any) -> Any:
         """The log density, with `ops` either NumPy's functions or PyTensor's."""
         constant = _log_constant(self.code, shape, ops.log, ops.gammaln)
-        if self.code != GAMMA:
-            return constant + _log_kernel(self.code, e, shape, ops.log)
-        inside = gamma_variate(e, shape) > 0
+        power, base, rest = _kernel_parts(self.code, e, shape)
+        if self.code == NORMAL:
+            return constant + rest
         return ops.where(
-            inside, constant + _log_kernel(GAMMA, ops.where(inside, e, 0.0), shape, ops.log), -np.inf
+            base <= 0, -np.inf, constant + power * ops.log(ops.where(base <= 0, 1.0, base)) + rest
         )
 
     def log_density(self, e: Any, shape: Any) -> np.ndarray:
@@ -117,50 +118,72 @@ NOISE_LAWS = {
 }
 
 
-# The same laws one value at a time, for the compiled loops of the engine.
+class Noise(NamedTuple):
+    """A law with its shape, as the moves hold it. The functions below take one value at a time."""
+
+    code: int
+    shape: float
 
 
-@compiled
-def log_constant(code: int, shape: float) -> float:
+@inner
+def log_constant(noise: Noise) -> float:
     """The part of the log density that is free of the residual."""
-    return _log_constant(code, shape, math.log, math.lgamma)
+    return _log_constant(noise.code, noise.shape, math.log, math.lgamma)
 
 
-@compiled
-def log_kernel(code: int, e: float, shape: float) -> float:
+@inner
+def log_kernel(noise: Noise, e: float) -> float:
     """The rest of the log density."""
-    if code == GAMMA and not gamma_variate(e, shape) > SUPPORT_MARGIN:
-        return -np.inf
-    return _log_kernel(code, e, shape, math.log)
+    power, base, rest = _kernel_parts(noise.code, e, noise.shape)
+    return power * math.log(base) + rest if base > SUPPORT_MARGIN else -np.inf
 
 
-@compiled
-def draw_noise(code: int, shape: float, rng: np.random.Generator) -> float:
+@inner
+def log_likelihood(noise: Noise, e: np.ndarray, factor: float) -> float:
+    """The sum of the log densities of `factor * e`. Many values share one log, which is the dear part."""
+    total, product, power = len(e) * log_constant(noise), 1.0, 0.0
+    for t in range(len(e)):
+        power, base, rest = _kernel_parts(noise.code, factor * e[t], noise.shape)
+        if not base > SUPPORT_MARGIN:
+            return -np.inf
+        total, product = total + rest, product * base
+        if not 1e-200 < product < 1e200:
+            total, product = total + power * math.log(product), 1.0
+    return total + power * math.log(product)
+
+
+@inner
+def draw_noise(rng: np.random.Generator, noise: Noise) -> float:
+    code, shape = noise
+    if code == NORMAL:
+        return rng.standard_normal()
     if code == STUDENT:
         return rng.standard_normal() * math.sqrt(0.5 * (shape - 2) / rng.standard_gamma(shape / 2))
     if code == GAMMA:
         return (rng.standard_gamma(shape) - shape) / math.sqrt(shape)
-    if code == NORMAL:
-        return rng.standard_normal()
     raise ValueError(_UNKNOWN)
 
 
-def draw_precisions(code: int, e: np.ndarray, shape: float, rng: np.random.Generator) -> np.ndarray:
+def draw_precisions(rng: np.random.Generator, noise: Noise, e: np.ndarray) -> np.ndarray:
     """For a scale mixture, where e given w is normal with precision w: a draw of each w given e."""
+    code, shape = noise
     if code == STUDENT:
-        return 2 * rng.standard_gamma((shape + 1) / 2, len(e)) / (shape - 2 + e * e)
+        return rng.gamma((shape + 1) / 2, 2.0, len(e)) / (shape - 2 + e * e)
     if code in (NORMAL, GAMMA):  # Gamma noise is no scale mixture: normal noise stands in for it
         return np.ones(len(e))
     raise ValueError(_UNKNOWN)
 
 
-@compiled
-def log_variance_ridge(code: int, shape: float, lean: float) -> float:
+@inner
+def log_variance_ridge(noise: Noise, lean: float) -> float:
     """How the log variance should follow the shape for the fit to stay good. It affects mixing alone.
 
     Under t noise it holds the orthogonal scale fixed. Under Gamma noise `lean` runs from holding
     the variance fixed (0), right for large shapes, to holding the lower bound fixed (1).
     """
+    code, shape = noise
     if code == STUDENT:
         return 2 * math.log(shape / (shape + 1)) + math.log(shape / (shape - 2))
-    return -lean * math.log(shape) if code == GAMMA else 0.0
+    if code == GAMMA:
+        return -lean * math.log(shape)
+    raise ValueError("Only t and Gamma noise have a shape.")

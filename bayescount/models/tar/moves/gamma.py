@@ -1,50 +1,69 @@
 """Carlin-Chib moves under Gamma noise, where a regime's parameters cannot be integrated out.
 
 Each order of a regime gets a pseudo-prior: a multivariate t about the mode, in the coordinates of
-`laws.tar.gamma_regression`. It is a function of the regime's rows and the shape alone, so it needs
+`laws.gamma_regression`. It is a function of the regime's rows and the shape alone, so it needs
 no tuning and fits a regime that has never been visited. Several copies are drawn for each order.
 Choosing one by its importance weight is the Carlin-Chib step for the order. The mean weight is an
 unbiased estimate of the regime's evidence, and makes the Metropolis step on the partition exact.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from bayescount.jit import compiled
+from bayescount.jit import compiled, inner
 from bayescount.linalg import solve_transposed
-from bayescount.models.tar.laws.gamma_regression import Objective, feasible_point, maximise, residual_sums
+from bayescount.models.tar.laws.gamma_regression import (
+    Objective,
+    feasible_point,
+    log_kernel_sum,
+    maximise,
+    variates,
+)
 from bayescount.models.tar.laws.noise import SUPPORT_MARGIN
-from bayescount.models.tar.laws.problem import RegimePrior
-from bayescount.models.tar.moves.state import Completed, Parameters, Partition
+from bayescount.models.tar.laws.regression import RegimePrior
+from bayescount.samplers.carlin_chib.structure import Partition, Regimes, Regression
 from bayescount.samplers.draws import choose, log_sum, slice_shift
 
 _COPIES = 8
 _TAIL = 6.0  # the pseudo-prior's degrees of freedom
 
 
-@compiled
+class Target(NamedTuple):
+    """The posterior of the partition and the regimes, given all else."""
+
+    regression: Regression
+    shape: float
+    prior: RegimePrior
+    log_orders: np.ndarray  # regime by order, with one row if all regimes are alike
+
+
+@inner
+def _log_constant(count: int, size: int, shape: float, prior: RegimePrior) -> float:
+    """The part of the likelihood times the prior that depends on the order and the number of rows alone."""
+    total = math.log(2.0) + prior.alpha * math.log(prior.beta / shape) - math.lgamma(prior.alpha)
+    for k in range(size - 1):
+        total += 0.5 * math.log(prior.precision[k] / shape * (2.0 if prior.positive else 0.5) / math.pi)
+    return total - count * math.lgamma(shape)
+
+
+@inner
 def _log_joint(rows: np.ndarray, point: np.ndarray, shape: float, prior: RegimePrior) -> float:
-    """Likelihood times prior at `point`, with every constant that depends on the order or the rows."""
+    """The rest of the likelihood times the prior, at `point`."""
     kappa = point[-1]
     if not kappa > 0:
         return -np.inf
-    total = math.log(2) + prior.alpha * math.log(prior.beta / shape) - math.lgamma(prior.alpha)
-    total += (2 * prior.alpha - 1 + len(rows)) * math.log(kappa) - prior.beta * kappa**2 / shape
+    total = (2 * prior.alpha - 1 + len(rows)) * math.log(kappa) - prior.beta * kappa * kappa / shape
     for k in range(len(point) - 1):
         if prior.positive and point[k] < 0:
             return -np.inf
         deviation = point[k] - prior.mean[k] * kappa + (shape if k == 0 and not prior.positive else 0.0)
-        precision = prior.precision[k] / shape
-        total += 0.5 * math.log(precision * (2.0 if prior.positive else 0.5) / math.pi)
-        total -= 0.5 * precision * deviation**2
-    logs, residuals = residual_sums(rows, point, SUPPORT_MARGIN)
-    if logs == -np.inf:
-        return -np.inf
-    return total + (shape - 1) * logs - residuals - len(rows) * math.lgamma(shape)
+        total -= 0.5 * prior.precision[k] / shape * deviation * deviation
+    return total + log_kernel_sum(variates(rows, point), shape - 1, SUPPORT_MARGIN)
 
 
-@compiled
+@inner
 def _barrier(shape: float, count: int, size: int) -> float:
     """The weight of sum(log G) that puts the mode where the posterior's mass is.
 
@@ -59,7 +78,7 @@ def _barrier(shape: float, count: int, size: int) -> float:
     return max(shape - 1, min(1 / (size / ((count + size) * smallest) + bulk), shape / 2), 1e-6)
 
 
-@compiled
+@inner
 def _pseudo_prior(rows: np.ndarray, shape: float, prior: RegimePrior, point: np.ndarray) -> np.ndarray:
     """Move the feasible `point` to the pseudo-prior's centre; return the Cholesky factor of its precision."""
     count, size = rows.shape
@@ -84,30 +103,55 @@ def _pseudo_prior(rows: np.ndarray, shape: float, prior: RegimePrior, point: np.
         barrier = target
 
 
-@compiled
-def _rows(design: np.ndarray, order: int) -> np.ndarray:
-    rows = np.zeros((len(design), order + 2))
-    for t in range(len(design)):
-        for k in range(order + 1):
-            rows[t, k] = -design[t, k]
-        rows[t, -1] = design[t, -1]
+@inner
+def _rows(design: np.ndarray, members: np.ndarray, size: int) -> np.ndarray:
+    rows = np.zeros((size, len(members))).T
+    for k in range(size):
+        column, sign = (k, -1.0) if k < size - 1 else (design.shape[1] - 1, 1.0)
+        for i in range(len(members)):
+            rows[i, k] = sign * design[members[i], column]
     return rows
 
 
-@compiled
-def _log_pseudo_prior(point: np.ndarray, centre: np.ndarray, lower: np.ndarray) -> float:
-    size, squares = len(point), 0.0
-    total = math.lgamma((_TAIL + size) / 2) - math.lgamma(_TAIL / 2) - 0.5 * size * math.log(_TAIL * math.pi)
+@inner
+def _log_weights(
+    rows: np.ndarray, points: np.ndarray, centre: np.ndarray, lower: np.ndarray, target: Target
+) -> np.ndarray:
+    """Each point's importance weight: the likelihood times the prior, over the pseudo-prior."""
+    size, weights = len(centre), np.zeros(len(points))
+    constant = _log_constant(len(rows), size, target.shape, target.prior)
+    constant -= (
+        math.lgamma((_TAIL + size) / 2) - math.lgamma(_TAIL / 2) - 0.5 * size * math.log(_TAIL * math.pi)
+    )
     for i in range(size):
-        whitened = 0.0
-        for k in range(i, size):
-            whitened += lower[k, i] * (point[k] - centre[k])
-        squares += whitened**2
-        total += math.log(lower[i, i])
-    return total - 0.5 * (_TAIL + size) * math.log(1 + squares / _TAIL)
+        constant -= math.log(lower[i, i])
+    for copy in range(len(points)):
+        squares = 0.0
+        for i in range(size):
+            whitened = 0.0
+            for k in range(i, size):
+                whitened += lower[k, i] * (points[copy, k] - centre[k])
+            squares += whitened * whitened
+        weights[copy] = constant + _log_joint(rows, points[copy], target.shape, target.prior)
+        weights[copy] += 0.5 * (_TAIL + size) * math.log(1 + squares / _TAIL)
+    return weights
 
 
-@compiled
+@inner
+def _copies(rng: np.random.Generator, centre: np.ndarray, lower: np.ndarray, held: np.ndarray) -> np.ndarray:
+    """Draws from the pseudo-prior. At the regime's present order, the first is its present point."""
+    points = np.zeros((_COPIES, len(centre)))
+    for copy in range(_COPIES):
+        point, spread = points[copy], math.sqrt(0.5 * _TAIL / rng.standard_gamma(_TAIL / 2))
+        for i in range(len(point)):
+            point[i] = spread * rng.standard_normal()
+        solve_transposed(lower, point)
+        for i in range(len(point)):
+            point[i] = held[i] if copy == 0 and len(held) == len(point) else point[i] + centre[i]
+    return points
+
+
+@inner
 def _along(shift: float, arguments: tuple) -> float:
     rows, point, direction, trial, shape, prior = arguments
     for i in range(len(point)):
@@ -115,150 +159,118 @@ def _along(shift: float, arguments: tuple) -> float:
     return _log_joint(rows, trial, shape, prior)
 
 
-@compiled
-def _carlin_chib(
-    design: np.ndarray,
-    held: np.ndarray,
-    shape: float,
-    prior: RegimePrior,
-    log_order_prior: np.ndarray,
-    rng: np.random.Generator,
-) -> tuple[float, np.ndarray, np.ndarray, np.ndarray]:
-    """The log evidence estimate, and the chosen point with its rows and its pseudo-prior's factor.
+@inner
+def _point(regimes: Regimes, j: int, shape: float) -> np.ndarray:
+    point, kappa = np.zeros(regimes.sizes[j] + 1), math.sqrt(shape / regimes.variance[j])
+    for k in range(len(point) - 1):
+        point[k] = kappa * regimes.coefficients[j, k] - shape * (k == 0)
+    point[-1] = kappa
+    return point
 
-    `held` is the regime's present point, or empty for a new regime.
-    """
-    width = design.shape[1]
-    scores = np.zeros(_COPIES)
+
+@inner
+def _store(regimes: Regimes, j: int, shape: float, point: np.ndarray) -> None:
+    regimes.sizes[j], regimes.variance[j] = len(point) - 1, shape / (point[-1] * point[-1])
+    for k in range(regimes.coefficients.shape[1]):
+        regimes.coefficients[j, k] = (point[k] + shape * (k == 0)) / point[-1] if k < len(point) - 1 else 0.0
+
+
+@inner
+def _weigh(rng: np.random.Generator, target: Target, partition: Partition, regimes: Regimes, j: int) -> float:
+    """Redraw regime j, which is new if its size is 0, and return an estimate of its log evidence."""
+    (design, weights, bins), shape, prior, log_orders = target
+    delay, low, high, kind = (
+        partition.delay,
+        partition.bounds[j],
+        partition.bounds[j + 1],
+        min(j, len(log_orders) - 1),
+    )
+    held = _point(regimes, j, shape)
+    members, count = np.zeros(len(design), np.int64), 0
+    for t in range(len(design)):
+        members[count] = t
+        count += (low <= bins[delay, t]) & (bins[delay, t] < high) & (weights[t] > 0)
     total, centre = -np.inf, np.zeros(0)
-    chosen, chosen_rows, chosen_lower = held, design, design
-    for order in range(width - 1):
-        if log_order_prior[order] == -np.inf:
+    point, point_rows, point_lower = held, np.zeros((0, 0)).T, np.zeros((0, 0))
+    for order in range(log_orders.shape[1]):
+        if log_orders[kind, order] == -np.inf:
             continue
-        rows, size, previous = _rows(design, order), order + 2, centre
+        size, previous = design.shape[1] - log_orders.shape[1] + 1 + order, centre
+        rows = _rows(design, members[:count], size)
         centre = feasible_point(rows, shape, prior.positive)
         if len(previous) == size - 1:  # start from the order below
             kept = 0.9 if prior.positive else 1.0
             for k in range(size):
-                centre[k] = (1 - kept) * centre[k] + kept * (0.0 if k == order else previous[min(k, order)])
+                below = 0.0 if k == size - 2 else previous[min(k, size - 2)]
+                centre[k] = (1 - kept) * centre[k] + kept * below
         lower = _pseudo_prior(rows, shape, prior, centre)
-        points = np.zeros((_COPIES, size))
-        for copy in range(_COPIES):
-            point, spread = points[copy], math.sqrt(0.5 * _TAIL / rng.standard_gamma(_TAIL / 2))
-            for i in range(size):
-                point[i] = spread * rng.standard_normal()
-            solve_transposed(lower, point)
-            for i in range(size):
-                point[i] = held[i] if copy == 0 and len(held) == size else point[i] + centre[i]
-            scores[copy] = _log_joint(rows, point, shape, prior) - _log_pseudo_prior(point, centre, lower)
-        weight = log_sum(scores) - math.log(_COPIES) + log_order_prior[order]
+        points = _copies(rng, centre, lower, held)
+        scores = _log_weights(rows, points, centre, lower, target)
+        weight = log_sum(scores) - math.log(_COPIES) + log_orders[kind, order]
         if weight > -np.inf:
             total = max(total, weight) + math.log1p(math.exp(-abs(total - weight)))
             if rng.random() < math.exp(weight - total):
-                chosen, chosen_rows, chosen_lower = points[choose(scores, rng.random())], rows, lower
-    return total, chosen, chosen_rows, chosen_lower
+                point, point_rows, point_lower = points[choose(scores, rng.random())], rows, lower
+    # Slice moves along the pseudo-prior's axes go on where its draws are poor.
+    for axis in range(len(point_lower)):
+        direction = np.zeros(len(point))
+        direction[axis] = 1.0
+        solve_transposed(point_lower, direction)
+        line = point_rows, point, direction, np.zeros(len(point)), shape, prior
+        shift = slice_shift(_along, line, 3.0, rng)
+        for i in range(len(point)):
+            point[i] += shift * direction[i]
+    _store(regimes, j, shape, point)
+    return total
 
 
 @compiled
-def _slice_sweep(
-    rows: np.ndarray,
-    point: np.ndarray,
-    lower: np.ndarray,
-    shape: float,
-    prior: RegimePrior,
+def update_structure(
     rng: np.random.Generator,
-) -> None:
-    """Slice moves along the pseudo-prior's axes, which go on where its draws are poor."""
-    trial = np.zeros(len(point))
-    for axis in range(len(point)):
-        direction = np.zeros(len(point))
-        direction[axis] = 1.0
-        solve_transposed(lower, direction)
-        shift = slice_shift(_along, (rows, point, direction, trial, shape, prior), 3.0, rng)
-        for i in range(len(point)):
-            point[i] += shift * direction[i]
-
-
-_NEW = np.zeros(0)
-
-
-def _points(parameters: Parameters, shape: float) -> list[np.ndarray]:
-    points = []
-    for order, coefficients, variance in zip(
-        parameters.orders, parameters.coefficients, parameters.variance, strict=True
-    ):
-        point = math.sqrt(shape / variance) * np.append(coefficients[: order + 1], 1.0)
-        point[0] -= shape
-        points.append(point)
-    return points
-
-
-def _parameters(points: list[np.ndarray], shape: float, max_order: int) -> Parameters:
-    coefficients = np.zeros((len(points), max_order + 1))
-    for row, point in zip(coefficients, points, strict=True):
-        row[: len(point) - 1] = point[:-1] / point[-1]
-        row[0] += shape / point[-1]
-    orders = np.array([len(point) - 2 for point in points])
-    return Parameters(orders, coefficients, np.array([shape / point[-1] ** 2 for point in points]))
-
-
-def _segments(partition: Partition) -> list[tuple[int, int, int]]:
-    bounds = partition.bounds.tolist()
-    return [(partition.delay, low, high) for low, high in zip(bounds[:-1], bounds[1:], strict=True)]
-
-
-def _weigh(
-    completed: Completed,
-    segment: tuple[int, int, int],
-    regime: int,
-    held: np.ndarray,
-    shape: float,
-    rng: np.random.Generator,
-) -> tuple[float, np.ndarray, np.ndarray, np.ndarray]:
-    delay, low, high = segment
-    bins, problem = completed.row_bins(delay), completed.problem
-    design = completed.design[(bins >= low) & (bins < high)]
-    return _carlin_chib(design, held, shape, problem.prior, problem.log_order_prior[regime], rng)
-
-
-def first_parameters(
-    completed: Completed, partition: Partition, shape: float, rng: np.random.Generator
-) -> Parameters:
-    """A feasible start for any partition."""
-    problem, points = completed.problem, []
-    for regime, segment in enumerate(_segments(partition)):
-        lowest = int(np.flatnonzero(problem.order_prior[regime])[0])
-        feasible = feasible_point(_rows(completed.design, lowest), shape, problem.prior.positive)
-        points.append(_weigh(completed, segment, regime, feasible, shape, rng)[1])
-    return _parameters(points, shape, problem.max_order)
-
-
-def move(
-    completed: Completed,
-    partition: Partition,
-    parameters: Parameters,
-    proposal: Partition,
+    target: Target,
+    present: tuple[Partition, Regimes],
+    proposed: tuple[Partition, Regimes],
     log_proposal_ratio: float,
-    shape: float,
-    rng: np.random.Generator,
-) -> tuple[Partition, Parameters]:
-    """Accept or refuse `proposal`; then redraw each regime's order and parameters.
+) -> bool:
+    """Redraw the orders and parameters of both structures in place, and say whether to accept the proposed one.
 
-    `log_proposal_ratio` is that of the two partitions' evidence under the law that made the proposal.
+    Its regimes come empty. `log_proposal_ratio` compares the partitions' evidence under the law that proposed it.
     """
-    problem = completed.problem
+    (partition, regimes), (proposal, new) = present, proposed
+    count = len(regimes.sizes)
+    weights, gain = np.zeros(count + len(new.sizes)), -log_proposal_ratio
+    for at in range(len(weights)):
+        j, same = at - count, -1
+        for i in range(count if j >= 0 and proposal.delay == partition.delay else 0):
+            # A segment is the same regime wherever it stands, unless each regime's order is fixed.
+            if (
+                partition.bounds[i] == proposal.bounds[j]
+                and partition.bounds[i + 1] == proposal.bounds[j + 1]
+            ):
+                same = i if i == j or len(target.log_orders) == 1 else -1
+        if same >= 0:
+            weights[at] = weights[same]
+            _store(new, j, target.shape, _point(regimes, same, target.shape))
+        else:
+            owner = present if j < 0 else proposed
+            weights[at] = _weigh(rng, target, owner[0], owner[1], at if j < 0 else j)
+        gain += weights[at] if j >= 0 else -weights[at]
+    return math.log(1 - rng.random()) < gain
 
-    def keys(of: Partition) -> list[tuple[tuple[int, int, int], int]]:
-        # A segment is the same regime wherever it stands, unless the user fixed each regime's order.
-        return [(segment, 0 if problem.infers_orders else j) for j, segment in enumerate(_segments(of))]
 
-    held = zip(keys(partition), _points(parameters, shape), strict=True)
-    old = {key: _weigh(completed, *key, point, shape, rng) for key, point in held}
-    new = {key: old.get(key) or _weigh(completed, *key, _NEW, shape, rng) for key in keys(proposal)}
-    gain = sum(weighed[0] for weighed in new.values()) - sum(weighed[0] for weighed in old.values())
-    if -rng.standard_exponential() < gain - log_proposal_ratio:
-        partition, old = proposal, new
-    for weight, point, rows, lower in old.values():
-        if weight > -np.inf:  # rounding can leave the held point just outside the margin
-            _slice_sweep(rows, point, lower, shape, problem.prior, rng)
-    return partition, _parameters([weighed[1] for weighed in old.values()], shape, problem.max_order)
+def empty_regimes(partition: Partition, prior: RegimePrior) -> Regimes:
+    count = len(partition.bounds) - 1
+    return Regimes(np.zeros(count, np.int64), np.zeros((count, len(prior.mean))), np.zeros(count))
+
+
+def first_regimes(rng: np.random.Generator, target: Target, partition: Partition) -> Regimes:
+    """A feasible start for any partition."""
+    design, regimes = target.regression.rows, empty_regimes(partition, target.prior)
+    for j in range(len(regimes.sizes)):
+        unused = np.isfinite(target.log_orders[j % len(target.log_orders), ::-1]).nonzero()[0][-1]
+        rows = np.asfortranarray(np.column_stack([-design[:, : -1 - unused], design[:, -1]]))
+        _store(regimes, j, target.shape, feasible_point(rows, target.shape, target.prior.positive))
+    update_structure(
+        rng, target, (partition, regimes), (partition, empty_regimes(partition, target.prior)), 0.0
+    )
+    return regimes

@@ -1,32 +1,34 @@
-"""One sweep of the engine: the order of its moves, and the variables that it reports."""
+"""One sweep of a TAR's sampler: which moves it makes, and in what order."""
 
 import math
 from collections.abc import Callable, Iterator, Mapping
-from typing import Any
 
 import numpy as np
 
-from bayescount.models.tar.laws.noise import GAMMA, NORMAL, draw_precisions
+from bayescount import priors
+from bayescount.models.tar.laws.noise import GAMMA, NORMAL, Noise, draw_precisions
 from bayescount.models.tar.laws.problem import Problem
 from bayescount.models.tar.laws.reporting import reported
-from bayescount.models.tar.laws.threshold_process import MarkovChain
-from bayescount.models.tar.moves import conditional, gamma
+from bayescount.models.tar.moves import conditional, gamma, shared, shared_gamma
+from bayescount.models.tar.moves.completed import CompletedData
 from bayescount.models.tar.moves.gaps import GapSampler
-from bayescount.models.tar.moves.state import Completed, Parameters, Partition
-from bayescount.samplers.carlin_chib.conjugate import draw_parameters
-from bayescount.samplers.carlin_chib.evidence import Evidence, PriorTerms
-from bayescount.samplers.carlin_chib.partition import Lattice, birth_death_shift, blocks_of, redraw
-from bayescount.samplers.carlin_chib.structure import PartitionPrior
+from bayescount.models.tar.moves.state import Shared, State
+from bayescount.models.tar.moves.variables import FreeVariables, restored
+from bayescount.models.tar.moves.zeros import ZeroChance
+from bayescount.samplers.binding import Draw
+from bayescount.samplers.carlin_chib.candidates import Blocks, birth_or_death, draw_candidates
+from bayescount.samplers.carlin_chib.evidence import ConjugatePrior
+from bayescount.samplers.carlin_chib.lattice import Lattice, draw_regimes
+from bayescount.samplers.carlin_chib.structure import Partition, PartitionPrior, Regimes, Regression
+from bayescount.samplers.metropolis import coded
 
-_MAX_LATTICE = 1_500_000  # links; past this, listing every segment costs more than it saves
-_FINE_SHARE = 0.05
-_INVERSE_TEMPERATURES = (
-    1.0,
-    1.0,
-    0.5,
-    0.2,
-    0.0,
-)  # normal noise can misjudge a Gamma structure, so proposals also ignore it
+_MAX_LATTICE = 1_500_000  # pairs of cells; past this, listing every segment costs more than it saves
+_FEW_CANDIDATES, _MANY_CANDIDATES = 10, 60
+_MANY_SHARE = 0.03
+# Normal noise can misjudge a Gamma structure, so proposals also ignore it.
+_INVERSE_TEMPERATURES = (1.0, 1.0, 1.0, 0.5, 0.2, 0.0)
+_BIRTH_SHARE = 0.4
+_FIRST_PASSES = 4
 
 
 class CarlinChib:
@@ -35,193 +37,155 @@ class CarlinChib:
     stats = ()
 
     def __init__(self, problem: Problem) -> None:
-        self.problem = problem
-        self.terms = PriorTerms.of(problem.prior, problem.log_order_prior)
-        self.prior = PartitionPrior(
-            problem.grid.reach, problem.log_set_prior, problem.delay_prior, problem.infers_regimes
+        self.problem, prior = problem, problem.prior
+        self._conjugate = ConjugatePrior.of(
+            prior.mean, prior.precision, prior.alpha, prior.beta, problem.log_order_prior
         )
-        self.shape_terms = conditional.shape_prior_terms(problem)
-        self.blocks, self.fine_blocks = blocks_of(problem.grid.reach, 12), blocks_of(problem.grid.reach, 80)
-        self.gaps = GapSampler(problem) if len(problem.x_gaps) or len(problem.z_gaps) else None
-        self.moves_partition = problem.infers_thresholds or len(problem.delays) > 1
-        self.lattice: Lattice | None = None  # it depends on the data alone, so the chains share it
+        self._partitions = PartitionPrior(
+            problem.grid.reach, np.log(problem.delay_prior)[:, None] + problem.log_set_prior
+        )
+        self._few, self._many = (
+            Blocks.of(self._partitions, count) for count in (_FEW_CANDIDATES, _MANY_CANDIDATES)
+        )
+        self._conditional = conditional.ConditionalPrior(
+            problem.grid.reach if problem.infers_thresholds else np.zeros(0, np.int64),
+            tuple(coded(problem.shape_prior).tolist()) if problem.shape_prior else (0.0, 0.0, 0.0),
+            problem.law.shape_floor,
+            prior,
+        )
+        self._zero_chance = None if problem.hurdle is None else ZeroChance(problem, problem.hurdle)
+        has_gaps = len(problem.x_gaps) or len(problem.z_gaps)
+        self._gaps = GapSampler(problem, self._zero_chance) if has_gaps else None
+        self._has_shared = bool(len(problem.shared_prior.mean)) or problem.drift_prior is not None
+        self._whole: Lattice | None = None  # it depends on the data alone, so the chains share it
 
-    def chain(self, rng: np.random.Generator, tuning: Callable[[], bool]) -> Iterator[Mapping[str, Any]]:
-        chain = _Chain(self, rng, tuning)
+    def chain(
+        self, rng: np.random.Generator, tuning: Callable[[], bool], start: Draw | None = None
+    ) -> Iterator[Draw]:
+        data = CompletedData(self.problem, rng)
+        state = self._first_state(rng, data, start)
+        whole, variables = self._whole_posterior(data, state), FreeVariables(rng, data, self._gaps)
         while True:
-            chain.sweep()
-            yield chain.variables()
+            if self._zero_chance is not None:
+                coefficients = self._zero_chance.update(rng, data, state.zero_coefficients)
+                state = state._replace(zero_coefficients=coefficients)
+            state = State(*whole.draw(rng), *state[2:]) if whole else self._sweep(rng, data, state, tuning())
+            yield variables.of(state)
 
     def derived(self, draws: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
         return {name: values for name, values in reported(self.problem, draws).items() if name not in draws}
 
+    def _sweep(self, rng: np.random.Generator, data: CompletedData, state: State, tuning: bool) -> State:
+        skewed = state.noise.code == GAMMA
+        if self._gaps is not None:
+            self._gaps.update(rng, data, state)
+        if len(data.covariate_choice):
+            data.update_covariates(rng, state)
+        if len(data.loose) and self.problem.infers_thresholds:
+            data.update_positions(rng, state)
+        if self._gaps is not None and self._gaps.has_long_runs and not skewed:
+            state = self._carry(rng, data, state, self._gaps)
+        if self._has_shared:
+            state = (shared_gamma if skewed else shared).update_shared(rng, data, state)
+        # Many candidates are dear, but they find the sharp thresholds of another delay, or of a far-off mode.
+        many = (tuning or len(self.problem.delays) > 1) and rng.random() < _MANY_SHARE
+        regression, move = data.regression(state), self._propose_structure if skewed else self._draw_structure
+        state = move(rng, regression, state, self._many if many else self._few)
+        if state.noise.code == NORMAL and len(state.regimes.sizes) == 1:
+            return state
+        shape = conditional.update_cuts_and_shape(rng, regression, *state[:3], self._conditional)
+        return State(*state[:2], Noise(state.noise.code, shape), *state[3:])
 
-def random_partition(problem: Problem, rng: np.random.Generator) -> Partition:
-    """A draw from the prior."""
-    cuts = problem.grid.random_cuts(rng.choice(problem.max_regimes, p=problem.regimes_prior), rng)
-    delay = int(rng.choice(len(problem.delays), p=problem.delay_prior))
-    return Partition(delay, np.concatenate([[0], cuts, [problem.grid.size + 1]]))
+    def _draw_structure(
+        self, rng: np.random.Generator, regression: Regression, state: State, blocks: Blocks
+    ) -> State:
+        """Given its weights, a scale mixture is a weighted normal regression. The move is reversible."""
+        if state.noise.code != NORMAL:
+            e, _ = conditional.standardized_residuals(regression, state.partition, state.regimes)
+            weights = regression.weights * draw_precisions(rng, state.noise, e)
+            regression = Regression(regression.rows, weights, regression.bins)
+        candidates = draw_candidates(rng, self._partitions, state.partition, blocks)
+        lattice = Lattice((self._partitions, self._conjugate), regression, candidates)
+        return State(*lattice.draw(rng), *state[2:])
 
+    def _propose_structure(
+        self, rng: np.random.Generator, regression: Regression, state: State, blocks: Blocks
+    ) -> State:
+        """Under Gamma noise the same move only proposes a partition."""
+        proposal, ratio = state.partition, 0.0
+        if self.problem.infers_regimes and rng.random() < _BIRTH_SHARE:
+            proposal, ratio = birth_or_death(rng, self._partitions, state.partition)
+        elif self.problem.infers_thresholds or len(self.problem.delays) > 1:
+            power = _INVERSE_TEMPERATURES[int(len(_INVERSE_TEMPERATURES) * rng.random())]
+            candidates = draw_candidates(rng, self._partitions, state.partition, blocks)
+            lattice = Lattice((self._partitions, self._conjugate), regression, candidates, power)
+            proposal, ratio = lattice.propose(rng, state.partition)
+        proposed = proposal, gamma.empty_regimes(proposal, self.problem.prior)
+        accepted = gamma.update_structure(
+            rng, self._gamma_target(regression, state), state[:2], proposed, ratio
+        )
+        return State(*proposed, *state[2:]) if accepted else state
 
-class _Chain:
-    def __init__(self, kernel: CarlinChib, rng: np.random.Generator, tuning: Callable[[], bool]) -> None:
-        self.kernel, self.problem, self.rng, self.tuning = kernel, kernel.problem, rng, tuning
+    def _gamma_target(self, regression: Regression, state: State) -> gamma.Target:
+        log_orders = self.problem.log_order_prior[: len(self._conjugate.log_weights)]
+        return gamma.Target(regression, state.noise.shape, self.problem.prior, log_orders)
+
+    def _carry(self, rng: np.random.Generator, data: CompletedData, state: State, gaps: GapSampler) -> State:
+        sound = data.regression(state)._replace(weights=1.0 * gaps.sound_rows)
+        state = gaps.carry(rng, data, state, self._draw_structure(rng, sound, state, self._few))
+        if self._has_shared:
+            state = gaps.carry(rng, data, state, shared.draw_shared(rng, data, state, gaps.sound_rows))
+        return state
+
+    def _whole_posterior(self, data: CompletedData, state: State) -> Lattice | None:
+        """Under normal noise and with rows that never change, a lattice of every cell gives independent draws."""
         problem = self.problem
-        self.completed = Completed(problem, rng)
-        self.partition = random_partition(problem, rng)
-        self.shape = problem.law.shape_floor + math.exp(rng.uniform(0.5, 2.5))
-        self._order_cdf = problem.order_prior[0].cumsum()[:-1]
-        self._terms = np.arange(problem.max_order + 1)
-        self.weights = np.ones(len(self.completed.design))
-        self.evidence = Evidence(kernel.terms, self.completed, self.weights)
-        self.rows_change = kernel.gaps is not None or len(self.completed.loose) > 0
-        if problem.law.code == GAMMA:
-            self.parameters = gamma.first_parameters(self.completed, self.partition, self.shape, rng)
+        unknowns = (
+            len(problem.inner_gaps) + len(problem.z_gaps) + len(data.covariate_choice) + len(data.loose)
+        )
+        if self._whole is None and state.noise.code == NORMAL and not (unknowns or self._has_shared):
+            blocks = Blocks.of(self._partitions, max(1, problem.grid.size))
+            if (
+                len(problem.delays) * len(self._conjugate.log_weights) * len(blocks.starts) ** 2
+                <= _MAX_LATTICE
+            ):
+                every_cut = draw_candidates(
+                    np.random.default_rng(0), self._partitions, state.partition, blocks
+                )
+                self._whole = Lattice((self._partitions, self._conjugate), data.regression(state), every_cut)
+        return self._whole
+
+    def _first_state(self, rng: np.random.Generator, data: CompletedData, start: Draw | None) -> State:
+        """Whatever fits of `start`. The rest has a partition from the prior, and regimes that suit it."""
+        dispersed = self._dispersed(rng, data)
+        state = dispersed if start is None else restored(data, dispersed, start)
+        if len(state.regimes.variance) and math.isfinite(data.log_likelihood(state)):
+            return state
+        for _ in range(_FIRST_PASSES if self._has_shared and start is None else 0):
+            normal = self._with_regimes(rng, data, state._replace(noise=Noise(NORMAL, 1.0)))
+            state = shared.update_shared(rng, data, normal)._replace(noise=state.noise)
+        return self._with_regimes(rng, data, state)
+
+    def _with_regimes(self, rng: np.random.Generator, data: CompletedData, state: State) -> State:
+        regression, partition = data.regression(state), state.partition
+        if state.noise.code == GAMMA:
+            regimes = gamma.first_regimes(rng, self._gamma_target(regression, state), partition)
         else:
-            self.parameters = draw_parameters(kernel.terms, self.evidence, self.partition, rng)
-        links = (
-            len(problem.delays) * (1 if problem.infers_orders else problem.max_regimes) * problem.grid.size**2
+            regimes = draw_regimes(rng, self._conjugate, regression, partition)
+        return state._replace(regimes=regimes)
+
+    def _dispersed(self, rng: np.random.Generator, data: CompletedData) -> State:
+        """A random state that has no regimes yet."""
+        problem, rows = self.problem, len(data.times)
+        cuts = problem.grid.random_cuts(rng.choice(problem.max_regimes, p=problem.regimes_prior), rng)
+        delay = int(rng.choice(len(problem.delays), p=problem.delay_prior))
+        drift = 0.0 if problem.drift_prior is None else float(priors.draw(problem.drift_prior, (), rng))
+        terms, scales = problem.shared_prior.loading.shape
+        level, effect = np.zeros(rows * bool(drift)), np.zeros(rows * self._has_shared)
+        return State(
+            Partition(delay, np.concatenate([[0], cuts, [problem.grid.size + 1]])),
+            Regimes(np.zeros(0, np.int64), np.zeros((0, 0)), np.zeros(0)),
+            Noise(problem.law.code, problem.law.shape_floor + math.exp(rng.uniform(0.5, 2.5))),
+            Shared(np.zeros(terms), rng.standard_normal(scales), level, drift, effect),
+            np.zeros(0) if self._zero_chance is None else self._zero_chance.propose(rng, 1)[0],
         )
-        if (
-            problem.law.code == NORMAL
-            and not self.rows_change
-            and links <= _MAX_LATTICE
-            and kernel.lattice is None
-        ):
-            every_cut = np.arange(1, problem.grid.size + 1)
-            kernel.lattice = Lattice(kernel.prior, self.evidence, every_cut, np.zeros(len(every_cut)))
-
-    def sweep(self) -> None:
-        kernel, completed, rng = self.kernel, self.completed, self.rng
-        if kernel.lattice is not None:  # independent draws from the exact posterior
-            self.partition = kernel.lattice.draw(rng)
-            self.parameters = draw_parameters(kernel.terms, self.evidence, self.partition, rng)
-            return
-        if kernel.gaps is not None:
-            kernel.gaps.move(completed, self.partition, self.parameters, self.shape, rng)
-        if len(completed.loose):
-            completed.redraw_candidates(self.partition, rng)
-        if self.problem.law.code == GAMMA:
-            self._move_by_proposal()
-        else:
-            self._move_collapsed()
-        if self.problem.infers_thresholds and len(self.partition.bounds) > 2:
-            self.partition = conditional.shift_cuts(
-                completed, self.partition, self.parameters, self.shape, rng
-            )
-            if len(completed.loose):
-                conditional.shift_within_cells(completed, self.partition, self.parameters, self.shape, rng)
-        if self.problem.law.shape_name:
-            self._move_shape()
-
-    def _new_partition(self, inverse_temperature: float) -> Partition:
-        if not self.kernel.moves_partition:
-            return self.partition
-        # A finer redraw is dear, but it finds the sharp thresholds of another delay, or of a far-off mode.
-        if (self.tuning() or len(self.problem.delays) > 1) and self.rng.random() < _FINE_SHARE:
-            return redraw(
-                self.kernel.prior,
-                self.evidence,
-                self.partition,
-                self.kernel.fine_blocks,
-                self.rng,
-                inverse_temperature,
-            )
-        has_every_cut = (
-            len(self.kernel.blocks) > self.problem.grid.size
-        )  # then `redraw` leaves `birth_death_shift` nothing to add
-        if self.problem.infers_thresholds and not has_every_cut and self.rng.random() < 0.5:
-            return birth_death_shift(
-                self.kernel.prior, self.evidence, self.partition, self.rng, inverse_temperature
-            )
-        return redraw(
-            self.kernel.prior,
-            self.evidence,
-            self.partition,
-            self.kernel.blocks,
-            self.rng,
-            inverse_temperature,
-        )
-
-    def _move_collapsed(self) -> None:
-        """Given its weights, a scale mixture is a weighted normal regression."""
-        gaps = self.kernel.gaps
-        if gaps is not None and gaps.has_long_runs:
-            new = self._conjugate_draw(gaps.sound_rows)
-            if gaps.carry(self.completed, (self.partition, self.parameters), new, self.shape, self.rng):
-                self.partition, self.parameters = new
-        self.partition, self.parameters = self._conjugate_draw(True)
-
-    def _conjugate_draw(self, rows: np.ndarray | bool) -> tuple[Partition, Parameters]:
-        """A move that is reversible for the posterior given `rows` alone."""
-        code = self.problem.law.code
-        if code != NORMAL:
-            e, _ = conditional.residuals(self.completed, self.partition, self.parameters)
-            self.weights = draw_precisions(code, e, self.shape, self.rng)
-        if code != NORMAL or self.rows_change:
-            self.evidence = Evidence(self.kernel.terms, self.completed, self.weights * rows)
-        partition = self._new_partition(1.0)
-        return partition, draw_parameters(self.kernel.terms, self.evidence, partition, self.rng)
-
-    def _move_by_proposal(self) -> None:
-        if self.rows_change:
-            self.evidence = Evidence(self.kernel.terms, self.completed, self.weights)
-        inverse_temperature = _INVERSE_TEMPERATURES[self.rng.integers(len(_INVERSE_TEMPERATURES))]
-        proposal = self._new_partition(inverse_temperature)
-        ratio = 0.0
-        if inverse_temperature and proposal is not self.partition:
-            ratio = inverse_temperature * (
-                self.evidence.total(*proposal) - self.evidence.total(*self.partition)
-            )
-        self.partition, self.parameters = gamma.move(
-            self.completed, self.partition, self.parameters, proposal, ratio, self.shape, self.rng
-        )
-
-    def _move_shape(self) -> None:
-        law, now = self.problem.law, self.parameters
-        e, _ = conditional.residuals(self.completed, self.partition, now)
-        for lean in (1.0, self.rng.random()) if law.code == GAMMA else (0.0,):
-            regimes = now.orders, now.coefficients, now.variance, self.problem.prior
-            self.shape = conditional.move_shape(
-                e, *regimes, self.kernel.shape_terms, law.code, law.shape_floor, self.shape, lean, self.rng
-            )
-
-    def variables(self) -> dict[str, Any]:
-        """The PyMC model's free variables. Those that the structure leaves idle come from their prior."""
-        problem, prior, rng, now = self.problem, self.problem.prior, self.rng, self.parameters
-        most, used = problem.max_regimes, len(now.variance)
-        variance = prior.beta / rng.standard_gamma(prior.alpha, most)
-        variance[:used] = now.variance
-        orders = self._order_cdf.searchsorted(rng.random(most))
-        orders[:used] = now.orders
-        coefficients = prior.mean + np.sqrt(variance[:, None] / prior.precision) * rng.standard_normal(
-            (most, len(prior.mean))
-        )
-        if prior.positive:
-            np.abs(coefficients, out=coefficients)
-        np.copyto(coefficients[:used], now.coefficients, where=self._terms <= now.orders[:, None])
-        if prior.positive:
-            coefficients[:used, 0] -= np.sqrt(now.variance * self.shape)
-        position = rng.random(most - 1)
-        cells = self.partition.bounds[1:-1] - 1
-        # Where no value can lie inside a cell, a threshold's place within it is uniform.
-        position[: used - 1] = cells + (
-            self.completed.offsets[cells] if len(self.completed.loose) else position[: used - 1]
-        )
-        position[used - 1 :] *= problem.grid.size
-        draw = {
-            "regimes": used,
-            "delay_choice": self.partition.delay,
-            "threshold_position": position,
-            "orders": orders,
-            "scaled_variance": variance,
-            "scaled_coefficients": coefficients,
-            "shape_excess": self.shape - problem.law.shape_floor,
-        }
-        if self.kernel.gaps is not None:
-            draw["y_missing"] = self.kernel.gaps.values(self.completed, self.partition, now, self.shape, rng)
-        if len(problem.z_gaps):
-            draw["z_missing"] = self.completed.z[problem.z_gaps]
-            if isinstance(problem.z_process, MarkovChain):
-                draw["z_choice"] = problem.z_process.distinct.searchsorted(draw["z_missing"])
-        return draw
