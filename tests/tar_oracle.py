@@ -12,15 +12,18 @@ from scipy import special, stats
 import bayescount as bc
 
 ALPHA, BETA, INTERCEPT, AR = 8.0, 7.0, (0.2, 0.8), (0.1, 0.4)
+COEF = (0.1, 0.3)
 REFERENCE = np.sqrt(BETA / ALPHA)
 SHAPE_PRIORS = {"t": ("df", 2.0, 4.0, 1.0), "gamma": ("shape", 0.0, 12.0, 6.0)}
 
 
-def priors(noise, positive=False):
+def priors(noise, positive=False, covariate=False):
     def coefficient(mu, sigma):
         return bc.Prior("HalfNormal", sigma=sigma) if positive else bc.Prior("Normal", mu=mu, sigma=sigma)
 
     given = {"intercept": coefficient(*INTERCEPT), "ar": coefficient(*AR)}
+    if covariate:
+        given["coef"] = coefficient(*COEF)
     given["sigma"] = bc.Prior("InverseGamma", alpha=ALPHA, beta=BETA)
     if noise in SHAPE_PRIORS:
         name, _, alpha, beta = SHAPE_PRIORS[noise]
@@ -36,10 +39,11 @@ def noise_law(noise, shape, mean=0.0, sd=1.0):
     return stats.norm(mean, sd)
 
 
-def normal_evidence(x, times, order):
+def normal_evidence(x, times, order, covariate=None):
     """Under normal noise a regime's values are jointly multivariate t."""
-    design = np.column_stack([np.ones(len(times)), *(x[times - lag] for lag in range(1, order + 1))])
-    mean, sd = np.array([INTERCEPT, *[AR] * order]).T
+    extra = [] if covariate is None else [covariate[times]]
+    design = np.column_stack([np.ones(len(times)), *extra, *(x[times - lag] for lag in range(1, order + 1))])
+    mean, sd = np.array([INTERCEPT, *[COEF] * len(extra), *[AR] * order]).T
     spread = REFERENCE**2 * np.eye(len(times)) + design * sd**2 @ design.T
     return stats.multivariate_t.logpdf(x[times], design @ mean, spread, 2 * ALPHA)
 
@@ -47,22 +51,25 @@ def normal_evidence(x, times, order):
 class Integrated:
     """A regime's evidence at each node of the shape's Gauss-Laguerre rule, by quasi-Monte Carlo over the prior."""
 
-    def __init__(self, noise, x, start, positive, seed):
+    def __init__(self, noise, x, start, positive, seed, covariate=None):
         _, floor, alpha, beta = SHAPE_PRIORS[noise]
         nodes, weights = special.roots_genlaguerre(9, alpha - 1)
         self.shapes, self.log_weights = floor + nodes / beta, np.log(weights / weights.sum())
-        u = stats.qmc.Sobol(3, seed=seed).random_base2(14).T
+        u = stats.qmc.Sobol(4, seed=seed).random_base2(14).T
         sigma = np.sqrt(stats.invgamma.ppf(u[0], ALPHA, scale=BETA))
-        intercept, ar = (
+        intercept, ar, coef = (
             stats.halfnorm.ppf(v, 0, sd * sigma / REFERENCE)
             if positive
             else stats.norm.ppf(v, mu, sd * sigma / REFERENCE)
-            for v, (mu, sd) in zip(u[1:], (INTERCEPT, AR), strict=True)
+            for v, (mu, sd) in zip(u[1:], (INTERCEPT, AR, COEF), strict=True)
         )
         shape = self.shapes[:, None]
         intercept = intercept + positive * sigma * np.sqrt(shape)
+        effect = np.outer(np.zeros(len(x)) if covariate is None else covariate, coef)
         self.scores = {
-            (t, order): noise_law(noise, shape, intercept + order * ar * x[t - 1], sigma).logpdf(x[t])
+            (t, order): noise_law(noise, shape, intercept + effect[t] + order * ar * x[t - 1], sigma).logpdf(
+                x[t]
+            )
             for t in range(start, len(x))
             for order in (0, 1)
         }
@@ -83,14 +90,14 @@ def allowed_cuts(samples, count, min_size):
 
 
 def structure_probabilities(
-    x, z, evidence, *, max_regimes, max_order, delays, log_weights=0.0, fixed_orders=None
+    x, z, evidence, *, max_regimes, max_order, delays, log_weights=0.0, fixed_orders=None, covariates=0
 ):
     """The posterior of (delay, cuts, orders), under the default priors on them."""
     times = np.arange(max(max_order, *delays), len(x))
     samples = [z[times - delay] for delay in delays]
     known, scores = {}, {}
     for count in [len(fixed_orders) - 1] if fixed_orders else range(max_regimes):
-        sets = allowed_cuts(samples, count, 2 * (max_order + 2))
+        sets = allowed_cuts(samples, count, 2 * (max_order + covariates + 2))
         all_orders = (
             [fixed_orders]
             if fixed_orders

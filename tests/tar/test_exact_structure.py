@@ -1,10 +1,12 @@
 """The engine's structure probabilities against exact ones, under every noise law."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 import tar_oracle as oracle
 from monte_carlo import assert_mean
-from scipy import special
+from scipy import special, stats
 
 import bayescount as bc
 
@@ -65,6 +67,49 @@ def test_t_and_gamma_match_integration(noise, positive):
         both.append(oracle.marginals(exact))
     model = bc.TAR(noise, delay=1, positive=positive, priors=oracle.priors(noise, positive), **space)
     assert_marginals(model.fit(y, threshold_series=z, draws=4000, **RUN), z, *both)
+
+
+@pytest.mark.parametrize("noise", ["normal", "lognormal", "t", "gamma"])
+def test_a_covariate_matches_enumeration(noise, monkeypatch):
+    if noise == "normal":
+        monkeypatch.setattr("bayescount.models.tar.moves.kernel._MAX_LATTICE", 0)
+    y, z = small_series(noise, 29, 14, seed=2)
+    covariate = np.random.default_rng(0).standard_normal(29)
+    covariate -= covariate.mean()  # the intercept's prior holds at the covariate's mean
+    x = (np.log(y) if noise == "lognormal" else y) + np.where(z > 7, 0.4, -0.1) * covariate
+    space, both = {"max_regimes": 3, "max_order": 1}, []
+    for seed in (0, 1):
+        evidence, weights = partial(oracle.normal_evidence, covariate=covariate), 0.0
+        if noise in oracle.SHAPE_PRIORS:
+            evidence = oracle.Integrated(noise, x, 1, False, seed, covariate)
+            weights = evidence.log_weights
+        exact = oracle.structure_probabilities(
+            x, z, evidence, delays=[1], log_weights=weights, covariates=1, **space
+        )
+        both.append(oracle.marginals(exact))
+    model = bc.TAR(noise, delay=1, priors=oracle.priors(noise, covariate=True), **space)
+    y = np.exp(x) if noise == "lognormal" else x
+    assert_marginals(model.fit(y, threshold_series=z, exog=covariate + 50, draws=2000, **RUN), z, *both)
+
+
+def test_the_default_priors_match_enumeration():
+    """The priors are written out from the model's page."""
+    rng = np.random.default_rng(3)
+    z = rng.permutation(np.arange(44) % 22).astype(float)
+    y = 300 + 40 * (rng.standard_normal(44) + np.where(np.roll(z, 1) > 11, 1.1, 0.0))
+    x, times = (y - y.mean()) / y.std(), np.arange(1, 44)
+    halves = np.array_split(times[np.argsort(z[times - 1], kind="stable")], 2)
+    noise = min(np.polyfit(x[t - 1], x[t], 1, full=True)[1][0] / (len(t) - 2) for t in halves)
+
+    def evidence(x, times, order):
+        design = np.column_stack([np.ones(len(times)), x[times - 1]])[:, : order + 1]
+        return stats.multivariate_t.logpdf(
+            x[times], shape=noise * np.eye(len(times)) + design @ design.T, df=2
+        )
+
+    exact = oracle.structure_probabilities(x, z, evidence, delays=[1], max_regimes=4, max_order=1)
+    fit = bc.TAR("normal", delay=1, max_order=1).fit(y, threshold_series=z, draws=2500, **RUN)
+    assert_marginals(fit, z, oracle.marginals(exact))
 
 
 def test_fixed_orders_stay_with_their_regimes(monkeypatch):

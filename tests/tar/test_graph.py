@@ -10,7 +10,7 @@ from monte_carlo import assert_mean, mcse
 from scipy import stats
 
 import bayescount as bc
-from bayescount.models.tar.laws.noise import NOISE_LAWS, log_constant, log_kernel
+from bayescount.models.tar.laws.noise import NOISE_LAWS, Noise, log_constant, log_kernel, log_likelihood
 
 PARAMS = {
     "thresholds": [0.0],
@@ -150,7 +150,9 @@ def test_each_law_agrees_with_scipy_in_all_its_forms(noise, shape, e):
     law, exact = NOISE_LAWS[noise], oracle.noise_law(noise, shape)
     assert (exact.mean(), exact.var()) == pytest.approx((0, 1), abs=1e-9)
     assert law.log_density(e, shape) == pytest.approx(exact.logpdf(e))
-    assert log_constant(law.code, shape) + log_kernel(law.code, e, shape) == pytest.approx(exact.logpdf(e))
+    held = Noise(law.code, shape)
+    assert log_constant(held) + log_kernel(held, e) == pytest.approx(exact.logpdf(e))
+    assert log_likelihood(held, np.full(400, 2 * e), 0.5) == pytest.approx(400 * exact.logpdf(e))
     assert law.cdf(e, shape) == pytest.approx(exact.cdf(e))
 
 

@@ -9,7 +9,8 @@ from bayescount.errors import DataError
 from bayescount.inference.process import Draws
 from bayescount.models.tar.laws.autoregression import Form
 from bayescount.models.tar.laws.hurdle import Hurdle
-from bayescount.models.tar.laws.problem import Problem, RegimePrior, interpolated
+from bayescount.models.tar.laws.problem import Problem, interpolated
+from bayescount.models.tar.laws.regression import RegimePrior
 from bayescount.models.tar.laws.reporting import reported
 from bayescount.models.tar.specification import Specification
 from bayescount.priors import Prior, draw

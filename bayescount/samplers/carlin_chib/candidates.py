@@ -67,7 +67,9 @@ def _candidates(
     return nodes[:count], log_weights[:count], low[:found], high[:found], starts
 
 
-def birth_or_death(rng: np.random.Generator, prior: PartitionPrior, partition: Partition) -> tuple[Partition, float]:
+def birth_or_death(
+    rng: np.random.Generator, prior: PartitionPrior, partition: Partition
+) -> tuple[Partition, float]:
     """A proposal that ignores the data: one threshold slot goes out of use, or comes into use at a random cut.
 
     With it comes the log ratio that the two partitions' evidence must beat.

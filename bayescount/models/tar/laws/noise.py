@@ -16,7 +16,6 @@ NORMAL, STUDENT, GAMMA = range(3)
 
 # The engine keeps Gamma residuals this far inside the support, so that rounding cannot push one out.
 SUPPORT_MARGIN = 1e-10
-CEILING = 1e100  # where an explosive path is held, so that its summaries stay numbers
 
 _NUMPY = SimpleNamespace(log=np.log, gammaln=special.gammaln, where=np.where)
 _UNKNOWN = "No noise law has this code."
@@ -60,7 +59,6 @@ class NoiseLaw:
     shape_name: str | None = None
     shape_floor: float = 0.0
     shape_prior: Prior | None = None  # on shape - shape_floor
-    logarithmic: bool = False  # the autoregression holds for the log of the series
 
     def formula(self, e: Any, shape: Any, ops: Any) -> Any:
         """The log density, with `ops` either NumPy's functions or PyTensor's."""
@@ -75,20 +73,6 @@ class NoiseLaw:
     def log_density(self, e: Any, shape: Any) -> np.ndarray:
         with np.errstate(invalid="ignore", divide="ignore"):
             return self.formula(e, shape, _NUMPY)
-
-    def forward(self, values: np.ndarray) -> np.ndarray:
-        """From the data's scale to that of the autoregression."""
-        if not self.logarithmic:
-            return values
-        with np.errstate(divide="ignore"):
-            return np.log(np.maximum(values, 0.0))
-
-    @property
-    def ceiling(self) -> float:
-        return math.log(CEILING) if self.logarithmic else CEILING
-
-    def backward(self, values: np.ndarray) -> np.ndarray:
-        return np.exp(values) if self.logarithmic else values
 
 
 _GAUSSIAN: dict[str, Any] = {
@@ -106,7 +90,7 @@ NOISE_LAWS = {
         shape_floor=2.0,
         shape_prior=Prior("LogNormal", mu=2.0, sigma=1.2),
     ),
-    "lognormal": NoiseLaw(**_GAUSSIAN, logarithmic=True),
+    "lognormal": NoiseLaw(**_GAUSSIAN),
     "gamma": NoiseLaw(
         GAMMA,
         cdf=lambda e, c: special.gammainc(c, np.maximum(gamma_variate(e, c), 0.0)),

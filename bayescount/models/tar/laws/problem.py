@@ -3,13 +3,14 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from bayescount.models.tar.laws.grid import Grid
 from bayescount.models.tar.laws.hurdle import Hurdle
 from bayescount.models.tar.laws.noise import NOISE_LAWS, NoiseLaw
+from bayescount.models.tar.laws.regression import RegimePrior
 from bayescount.models.tar.laws.threshold_process import ThresholdProcess
 from bayescount.models.tar.laws.transform import Transform
 from bayescount.priors import Prior
@@ -19,27 +20,6 @@ from bayescount.terms.design import Design, Terms
 # A missing value between observed ones lies within this many sds of their mean. A path that exploded
 # inside a gap would otherwise leave the running sums without a correct digit.
 GAP_RANGE = 1e4
-
-
-class RegimePrior(NamedTuple):
-    """For the scaled series: variance ~ InvGamma(alpha, beta), coefficient ~ N(mean, variance / precision).
-
-    The coefficients are the intercept, the covariates, and then the candidate lags in their order of entry.
-    With `positive` the normals are folded, and the first is on the lower bound, not on the intercept.
-    """
-
-    mean: np.ndarray
-    precision: np.ndarray
-    alpha: float
-    beta: float
-    positive: bool
-
-    def draw(self, rng: np.random.Generator, shape: int | tuple[int, ...]) -> tuple[np.ndarray, np.ndarray]:
-        """Variances and their coefficients. A very vague prior is cut where a variance would overflow."""
-        variance = self.beta / np.maximum(rng.standard_gamma(self.alpha, shape), 1e-60)
-        spread = np.sqrt(variance[..., None] / self.precision)
-        coefficients = self.mean + spread * rng.standard_normal(spread.shape)
-        return variance, np.abs(coefficients) if self.positive else coefficients
 
 
 @dataclass(frozen=True, eq=False)

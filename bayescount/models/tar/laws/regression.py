@@ -1,4 +1,4 @@
-"""Regressions on every segment of a threshold grid at once, from running sums."""
+"""A regime's regression: its prior, its rows, and least squares on every segment of a grid at once."""
 
 from typing import Any, NamedTuple
 
