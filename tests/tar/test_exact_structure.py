@@ -18,6 +18,8 @@ pytestmark = pytest.mark.filterwarnings("ignore::bayescount.ConvergenceWarning")
 def wide_blocks(monkeypatch):
     """On so few cells the engine would list them all, and never draw within a block or leave one out."""
     monkeypatch.setattr("bayescount.models.tar.moves.kernel._FEW_CANDIDATES", 2)
+    monkeypatch.setattr("bayescount.models.tar.moves.kernel._MANY_CANDIDATES", 4)
+    monkeypatch.setattr("bayescount.models.tar.moves.kernel._EVERY_CUT_SHARE", 0.25)
 
 
 def small_series(noise, n, levels, seed):
@@ -153,7 +155,8 @@ def test_order_twelve_and_five_regimes_match_enumeration(monkeypatch):
     assert_marginals(model.fit(y, threshold_series=z, draws=2000, **RUN), z, events)
 
 
-def test_two_equally_likely_thresholds_are_visited_equally():
+def test_two_equally_likely_thresholds_are_visited_equally(monkeypatch):
+    monkeypatch.undo()  # this is a test of the default moves
     rng = np.random.default_rng(0)
     outer = rng.standard_t(5, 40)
     y, z = np.concatenate([outer, 4 + rng.standard_t(5, 40), outer]), np.arange(120.0)

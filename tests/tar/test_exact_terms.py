@@ -201,8 +201,7 @@ def test_a_chain_starts_from_a_draw_given_a_shorter_series(noise, monkeypatch):
         "intercept": [1.5, -1.0],
         "ar": [[0.3], [0.2]],
         "sigma": 0.5,
-        "df": 5,
-        "shape": 4,
+        oracle.SHAPE_PRIORS[noise][0]: 5,
     }
     y = bc.TAR(noise).simulate(90, params, random_seed=1).to_numpy().copy()
     y[[20, 85]] = np.nan

@@ -57,14 +57,11 @@ def step_log_density(noise, now, lag1, lag2, switch):
     )
 
 
-@pytest.fixture(params=["update_runs", "slice_ellipse"])
-def without_one_move(request, monkeypatch):
-    """A move that redraws everything would hide a fault in the other."""
-    monkeypatch.setattr(f"bayescount.models.tar.moves.gaps.{request.param}", lambda *_: None)
-
-
+@pytest.mark.parametrize("left_out", ["update_runs", "slice_ellipse"])
 @pytest.mark.parametrize("noise", ["normal", "t", "gamma"])
-def test_two_self_exciting_gaps_match_quadrature(noise, without_one_move):
+def test_two_self_exciting_gaps_match_quadrature(noise, left_out, monkeypatch):
+    """A move that redraws everything would hide a fault in the other."""
+    monkeypatch.setattr(f"bayescount.models.tar.moves.gaps.{left_out}", lambda *_: None)
     y = bc.TAR(noise).simulate(60, PARAMS, random_seed=3).to_numpy().copy()
     nodes = np.arange(-6, 10, 0.02) + 0.01
     x = [np.full((1, 1), value) for value in y]
@@ -74,10 +71,14 @@ def test_two_self_exciting_gaps_match_quadrature(noise, without_one_move):
     )
     y[30:32] = np.nan
     first, second = np.moveaxis(imputations(bc.TAR(noise, thresholds=[2.0], orders=2), y, None), 2, 0)
+    if left_out == "update_runs":  # the move that is left keeps the regimes that it began with
+        mass = mass * ((x[30] > 2) == (first[0, 0] > 2)) * ((x[31] > 2) == (second[0, 0] > 2))
+        mass /= mass.sum()
+    else:
+        assert_mean(first > 2, np.sum(mass * (x[30] > 2)))
     assert_mean(first, np.sum(mass * x[30]))
     assert_mean(second, np.sum(mass * x[31]))
     assert_mean(first * second, np.sum(mass * x[30] * x[31]))
-    assert_mean(first > 2, np.sum(mass * (x[30] > 2)))
 
 
 @pytest.mark.parametrize("bridged", [True, False])

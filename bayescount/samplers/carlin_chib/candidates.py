@@ -1,11 +1,10 @@
-"""The candidates among which one Gibbs move redraws the delay, the number of regimes and all the thresholds.
+"""The candidates among which a Gibbs move redraws the delay, the number of regimes and the thresholds.
 
 The grid is divided into blocks that cannot hold two thresholds. A block's candidate is the present cut, if it holds
 one. Otherwise it may get a random one, which then stands for all the cuts that were left out. The candidates and
 the two ends are *nodes*, a segment between two nodes is a *link*, and a partition is a path from end to end.
 """
 
-import bisect
 import math
 from typing import NamedTuple
 
@@ -13,6 +12,8 @@ import numpy as np
 
 from bayescount.jit import compiled
 from bayescount.samplers.carlin_chib.structure import Partition, PartitionPrior
+
+_ALL = -1
 
 
 class Blocks(NamedTuple):
@@ -34,58 +35,54 @@ class Candidates(NamedTuple):
     log_weights: np.ndarray  # by node: how many cuts it stands for
     low: np.ndarray  # by link: the node at which it begins
     high: np.ndarray
-    starts: np.ndarray  # by node: the first link that ends there. Those from nodes 0, 1, ... follow in turn
+    starts: np.ndarray  # the links that end at node i are those from starts[i] to starts[i + 1]
+    log_prior: np.ndarray  # of a path: delay by number of cuts
 
 
-def draw_candidates(
+def any_partition(
     rng: np.random.Generator, prior: PartitionPrior, partition: Partition, blocks: Blocks
 ) -> Candidates:
-    return Candidates(*_candidates(rng.random(len(blocks.starts)), prior.reach, partition.bounds, *blocks))
+    """Every path, so that one move can cross between structures that differ in several thresholds."""
+    links = _links(rng.random(len(blocks.starts)), prior.reach, partition.bounds, blocks, _ALL)
+    return Candidates._make((*links, prior.log_probability))
+
+
+def birth_death_shift(
+    rng: np.random.Generator, prior: PartitionPrior, partition: Partition, blocks: Blocks
+) -> Candidates:
+    """One threshold slot, in use or not, may go to any node or out of use. Few links, so every cut can be a node."""
+    slots, cuts = prior.log_probability.shape[1] - 1, len(partition.bounds) - 2
+    slot = int(slots * rng.random())
+    others = cuts - (slot < cuts)
+    chances = np.full(slots + 1, -np.inf)
+    chances[others : others + 2] = math.log(slots - others), 0.0  # any idle slot could have been the one
+    links = _links(rng.random(len(blocks.starts)), prior.reach, partition.bounds, blocks, slot)
+    return Candidates._make((*links, prior.log_probability + chances))
 
 
 @compiled
-def _candidates(
-    uniforms: np.ndarray, reach: np.ndarray, bounds: np.ndarray, blocks: np.ndarray, share: float
+def _links(
+    uniforms: np.ndarray, reach: np.ndarray, bounds: np.ndarray, blocks: Blocks, slot: int
 ) -> tuple[np.ndarray, ...]:
-    nodes, log_weights = np.zeros(len(blocks) + 1, np.int64), np.zeros(len(blocks) + 1)
+    """Unless `slot` is `_ALL`, paths keep the other present cuts, and add at most one between any two of them."""
+    (edges, share), room = blocks, len(uniforms) + 1
+    nodes, log_weights, kept = np.zeros(room, np.int64), np.zeros(room), np.zeros(room, np.int64)
     count, present = 1, 1
-    for i in range(len(blocks) - 1):
-        size, holds = blocks[i + 1] - blocks[i], bounds[present] < blocks[i + 1]
+    for i in range(len(edges) - 1):
+        size, holds = edges[i + 1] - edges[i], bounds[present] < edges[i + 1]
         if holds or uniforms[i] < share:
-            nodes[count] = bounds[present] if holds else blocks[i] + int(size * (uniforms[i] / share))
+            nodes[count] = bounds[present] if holds else edges[i] + int(size * (uniforms[i] / share))
             log_weights[count] = math.log(size / share)
+            kept[count] = holds and slot != _ALL and slot != present - 1
             count, present = count + 1, present + holds
-    nodes[count], count = blocks[-1], count + 1
-    low, high = np.zeros(count * count // 2, np.int64), np.zeros(count * count // 2, np.int64)
-    starts, found = np.zeros(count + 1, np.int64), 0
+    nodes[count], kept[0], kept[count], count = edges[-1], 1, 1, count + 1
+    most = count * count // 2 if slot == _ALL else 2 * count
+    low, high, starts = np.zeros(most, np.int64), np.zeros(most, np.int64), np.zeros(count + 1, np.int64)
+    found, last_kept = 0, 0
     for last in range(1, count):
-        for first in range(last):
+        for first in range(last_kept, last if slot == _ALL or kept[last] else last_kept + 1):
             if reach[nodes[first]] <= nodes[last]:
                 low[found], high[found] = first, last
                 found += 1
-        starts[last + 1] = found
+        starts[last + 1], last_kept = found, last if kept[last] else last_kept
     return nodes[:count], log_weights[:count], low[:found], high[:found], starts
-
-
-def birth_or_death(
-    rng: np.random.Generator, prior: PartitionPrior, partition: Partition
-) -> tuple[Partition, float]:
-    """A proposal that ignores the data: one threshold slot goes out of use, or comes into use at a random cut.
-
-    With it comes the log ratio that the two partitions' evidence must beat.
-    """
-    delay, bounds = partition.delay, partition.bounds.tolist()
-    cells, slots, cuts = len(prior.reach) - 1, prior.log_probability.shape[1] - 1, len(bounds) - 2
-    slot = int(slots * rng.random())
-    if slot < cuts:
-        del bounds[slot + 1]
-    else:
-        cut = 1 + int(cells * rng.random())
-        at = bisect.bisect(bounds, cut)
-        if cut < prior.reach[bounds[at - 1]] or bounds[at] < prior.reach[cut]:
-            return partition, 0.0
-        bounds.insert(at, cut)
-    fewer = min(cuts, len(bounds) - 2)
-    log_prior = prior.log_probability[delay]
-    birth = log_prior[fewer + 1] - log_prior[fewer] + math.log(cells / (slots - fewer))
-    return Partition(delay, np.array(bounds)), birth if slot < cuts else -birth

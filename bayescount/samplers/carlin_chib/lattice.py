@@ -8,7 +8,7 @@ from bayescount.jit import compiled, inner
 from bayescount.linalg import solve_transposed
 from bayescount.samplers.carlin_chib.candidates import Candidates
 from bayescount.samplers.carlin_chib.evidence import ConjugatePrior, Evidence, evidence
-from bayescount.samplers.carlin_chib.structure import Partition, PartitionPrior, Regimes, Regression
+from bayescount.samplers.carlin_chib.structure import Partition, Regimes, Regression
 from bayescount.samplers.draws import choose, log_sum
 
 _BATCH_VALUES = 60_000  # Gram entries in one batch: it should stay in the processor's cache
@@ -23,12 +23,12 @@ class Lattice:
 
     def __init__(
         self,
-        priors: tuple[PartitionPrior, ConjugatePrior],
+        prior: ConjugatePrior,
         regression: Regression,
         candidates: Candidates,
         inverse_temperature: float = 1.0,
     ) -> None:
-        self._log_prior, self._prior, self._candidates = priors[0].log_probability, priors[1], candidates
+        self._prior, self._candidates = prior, candidates
         self._sums = running_sums(*regression, candidates.nodes)
         size, low, high = max(1, _BATCH_VALUES // self._sums[0][0].size), candidates.low, candidates.high
         self._evidence = None if len(low) > size else evidence(self._prior, *self._sums, low, high)
@@ -40,13 +40,11 @@ class Lattice:
         else:
             scores = self._evidence.marginal
         self._scores = inverse_temperature * scores
-        self._totals = _forward(candidates, self._scores, self._log_prior.shape[1])
+        self._totals = _forward(candidates, self._scores)
 
     def _draw_path(self, rng: np.random.Generator) -> tuple[Partition, np.ndarray]:
-        uniforms = rng.random(self._log_prior.shape[1])
-        delay, bounds, path = _backward(
-            uniforms, self._candidates, self._scores, self._totals, self._log_prior
-        )
+        uniforms = rng.random(self._totals.shape[1])
+        delay, bounds, path = _backward(uniforms, self._candidates, self._scores, self._totals)
         return Partition(delay, bounds), path
 
     def draw(self, rng: np.random.Generator) -> tuple[Partition, Regimes]:
@@ -63,8 +61,9 @@ class Lattice:
         """A partition, and the log of its tempered evidence over that of `present`."""
         (proposal, path), links = self._draw_path(rng), self._candidates
         nodes = links.nodes.searchsorted(present.bounds)
+        firsts = links.starts[nodes[1:]]  # the links into a node come from neighbouring nodes, in turn
         return proposal, self._total(proposal, path) - self._total(
-            present, links.starts[nodes[1:]] + nodes[:-1]
+            present, firsts + nodes[:-1] - links.low[firsts]
         )
 
     def _total(self, partition: Partition, path: np.ndarray) -> float:
@@ -115,17 +114,18 @@ def running_sums(
 def _ways_in(
     links: Candidates, scores: np.ndarray, totals: np.ndarray, delay: int, regime: int, node: int
 ) -> np.ndarray:
-    """The log weight of the link from each earlier node by which `regime` can end at `node`."""
+    """The log weight of each link by which `regime` can end at `node`."""
     first, kind = links.starts[node], min(regime, scores.shape[2] - 1)
     ways = np.zeros(links.starts[node + 1] - first)
     for i in range(len(ways)):
-        ways[i] = totals[delay, regime, i] + scores[first + i, delay, kind]
+        ways[i] = totals[delay, regime, links.low[first + i]] + scores[first + i, delay, kind]
     return ways
 
 
 @compiled
-def _forward(links: Candidates, scores: np.ndarray, regimes: int) -> np.ndarray:
+def _forward(links: Candidates, scores: np.ndarray) -> np.ndarray:
     """Entry [delay, j, node]: the log total over all ways for the first j regimes to end at that node."""
+    regimes = links.log_prior.shape[1]
     totals = np.zeros((scores.shape[1], regimes + 1, len(links.nodes)))
     for d in range(len(totals)):
         for node in range(1, len(links.nodes)):
@@ -139,20 +139,22 @@ def _forward(links: Candidates, scores: np.ndarray, regimes: int) -> np.ndarray:
 
 @compiled
 def _backward(
-    uniforms: np.ndarray, links: Candidates, scores: np.ndarray, totals: np.ndarray, log_prior: np.ndarray
+    uniforms: np.ndarray, links: Candidates, scores: np.ndarray, totals: np.ndarray
 ) -> tuple[int, np.ndarray, np.ndarray]:
     """The delay, the bounds, and the links between them."""
-    most, ends = log_prior.shape[1], np.zeros(log_prior.size)
+    most, ends = links.log_prior.shape[1], np.zeros(links.log_prior.size)
     for i in range(len(ends)):
-        ends[i] = log_prior[i // most, i % most] + totals[i // most, i % most + 1, -1]
+        ends[i] = links.log_prior[i // most, i % most] + totals[i // most, i % most + 1, -1]
     end = choose(ends, uniforms[0])
     if not ends[end] > -np.inf:
         raise FloatingPointError("No partition has a finite evidence.")
     delay, node, count = end // most, len(links.nodes) - 1, end % most + 1
     bounds, path = np.zeros(count + 1, np.int64), np.zeros(count, np.int64)
     for j in range(count - 1, -1, -1):
-        before = choose(_ways_in(links, scores, totals, delay, j, node), uniforms[j]) if j else 0
-        bounds[j + 1], path[j], node = links.nodes[node], links.starts[node] + before, before
+        path[j] = links.starts[node] + choose(
+            _ways_in(links, scores, totals, delay, j, node), uniforms[j + 1]
+        )
+        bounds[j + 1], node = links.nodes[node], links.low[path[j]]
     return delay, bounds, path
 
 

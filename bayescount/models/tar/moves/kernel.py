@@ -16,7 +16,7 @@ from bayescount.models.tar.moves.state import Shared, State
 from bayescount.models.tar.moves.variables import FreeVariables, restored
 from bayescount.models.tar.moves.zeros import ZeroChance
 from bayescount.samplers.binding import Draw
-from bayescount.samplers.carlin_chib.candidates import Blocks, birth_or_death, draw_candidates
+from bayescount.samplers.carlin_chib.candidates import Blocks, Candidates, any_partition, birth_death_shift
 from bayescount.samplers.carlin_chib.evidence import ConjugatePrior
 from bayescount.samplers.carlin_chib.lattice import Lattice, draw_regimes
 from bayescount.samplers.carlin_chib.structure import Partition, PartitionPrior, Regimes, Regression
@@ -24,10 +24,9 @@ from bayescount.samplers.metropolis import coded
 
 _MAX_LATTICE = 1_500_000  # pairs of cells; past this, listing every segment costs more than it saves
 _FEW_CANDIDATES, _MANY_CANDIDATES = 10, 60
-_MANY_SHARE = 0.03
+_MANY_SHARE, _EVERY_CUT_SHARE, _GAMMA_LOCAL_SHARE = 0.03, 0.08, 0.4
 # Normal noise can misjudge a Gamma structure, so proposals also ignore it.
 _INVERSE_TEMPERATURES = (1.0, 1.0, 1.0, 0.5, 0.2, 0.0)
-_BIRTH_SHARE = 0.4
 _FIRST_PASSES = 4
 
 
@@ -44,9 +43,8 @@ class CarlinChib:
         self._partitions = PartitionPrior(
             problem.grid.reach, np.log(problem.delay_prior)[:, None] + problem.log_set_prior
         )
-        self._few, self._many = (
-            Blocks.of(self._partitions, count) for count in (_FEW_CANDIDATES, _MANY_CANDIDATES)
-        )
+        counts = _FEW_CANDIDATES, _MANY_CANDIDATES, max(1, problem.grid.size)
+        self._few, self._many, self._every = (Blocks.of(self._partitions, count) for count in counts)
         self._conditional = conditional.ConditionalPrior(
             problem.grid.reach if problem.infers_thresholds else np.zeros(0, np.int64),
             tuple(coded(problem.shape_prior).tolist()) if problem.shape_prior else (0.0, 0.0, 0.0),
@@ -87,39 +85,44 @@ class CarlinChib:
             state = self._carry(rng, data, state, self._gaps)
         if self._has_shared:
             state = (shared_gamma if skewed else shared).update_shared(rng, data, state)
-        # Many candidates are dear, but they find the sharp thresholds of another delay, or of a far-off mode.
-        many = (tuning or len(self.problem.delays) > 1) and rng.random() < _MANY_SHARE
         regression, move = data.regression(state), self._propose_structure if skewed else self._draw_structure
-        state = move(rng, regression, state, self._many if many else self._few)
+        state = move(rng, regression, state, self._candidates(rng, state, tuning))
         if state.noise.code == NORMAL and len(state.regimes.sizes) == 1:
             return state
         shape = conditional.update_cuts_and_shape(rng, regression, *state[:3], self._conditional)
         return State(*state[:2], Noise(state.noise.code, shape), *state[3:])
 
+    def _candidates(self, rng: np.random.Generator, state: State, tuning: bool) -> Candidates:
+        """A few candidates mix best for their cost. More find the sharp thresholds of another delay or mode."""
+        chance, choices, blocks = rng.random(), any_partition, self._few
+        if chance < _MANY_SHARE and (tuning or len(self.problem.delays) > 1):
+            blocks = self._many
+        elif self.problem.infers_thresholds and chance > 1 - _EVERY_CUT_SHARE:
+            choices, blocks = birth_death_shift, self._every
+        elif self.problem.infers_thresholds and state.noise.code == GAMMA and chance > 1 - _GAMMA_LOCAL_SHARE:
+            choices, blocks = birth_death_shift, self._many  # a proposal that changes less is refused less
+        return choices(rng, self._partitions, state.partition, blocks)
+
     def _draw_structure(
-        self, rng: np.random.Generator, regression: Regression, state: State, blocks: Blocks
+        self, rng: np.random.Generator, regression: Regression, state: State, candidates: Candidates
     ) -> State:
         """Given its weights, a scale mixture is a weighted normal regression. The move is reversible."""
         if state.noise.code != NORMAL:
             e, _ = conditional.standardized_residuals(regression, state.partition, state.regimes)
             weights = regression.weights * draw_precisions(rng, state.noise, e)
             regression = Regression(regression.rows, weights, regression.bins)
-        candidates = draw_candidates(rng, self._partitions, state.partition, blocks)
-        lattice = Lattice((self._partitions, self._conjugate), regression, candidates)
-        return State(*lattice.draw(rng), *state[2:])
+        return State(*Lattice(self._conjugate, regression, candidates).draw(rng), *state[2:])
 
     def _propose_structure(
-        self, rng: np.random.Generator, regression: Regression, state: State, blocks: Blocks
+        self, rng: np.random.Generator, regression: Regression, state: State, candidates: Candidates
     ) -> State:
         """Under Gamma noise the same move only proposes a partition."""
         proposal, ratio = state.partition, 0.0
-        if self.problem.infers_regimes and rng.random() < _BIRTH_SHARE:
-            proposal, ratio = birth_or_death(rng, self._partitions, state.partition)
-        elif self.problem.infers_thresholds or len(self.problem.delays) > 1:
+        if self.problem.infers_thresholds or len(self.problem.delays) > 1:
             power = _INVERSE_TEMPERATURES[int(len(_INVERSE_TEMPERATURES) * rng.random())]
-            candidates = draw_candidates(rng, self._partitions, state.partition, blocks)
-            lattice = Lattice((self._partitions, self._conjugate), regression, candidates, power)
-            proposal, ratio = lattice.propose(rng, state.partition)
+            proposal, ratio = Lattice(self._conjugate, regression, candidates, power).propose(
+                rng, state.partition
+            )
         proposed = proposal, gamma.empty_regimes(proposal, self.problem.prior)
         accepted = gamma.update_structure(
             rng, self._gamma_target(regression, state), state[:2], proposed, ratio
@@ -132,7 +135,8 @@ class CarlinChib:
 
     def _carry(self, rng: np.random.Generator, data: CompletedData, state: State, gaps: GapSampler) -> State:
         sound = data.regression(state)._replace(weights=1.0 * gaps.sound_rows)
-        state = gaps.carry(rng, data, state, self._draw_structure(rng, sound, state, self._few))
+        candidates = any_partition(rng, self._partitions, state.partition, self._few)
+        state = gaps.carry(rng, data, state, self._draw_structure(rng, sound, state, candidates))
         if self._has_shared:
             state = gaps.carry(rng, data, state, shared.draw_shared(rng, data, state, gaps.sound_rows))
         return state
@@ -143,16 +147,14 @@ class CarlinChib:
         unknowns = (
             len(problem.inner_gaps) + len(problem.z_gaps) + len(data.covariate_choice) + len(data.loose)
         )
-        if self._whole is None and state.noise.code == NORMAL and not (unknowns or self._has_shared):
-            blocks = Blocks.of(self._partitions, max(1, problem.grid.size))
-            if (
-                len(problem.delays) * len(self._conjugate.log_weights) * len(blocks.starts) ** 2
-                <= _MAX_LATTICE
-            ):
-                every_cut = draw_candidates(
-                    np.random.default_rng(0), self._partitions, state.partition, blocks
-                )
-                self._whole = Lattice((self._partitions, self._conjugate), data.regression(state), every_cut)
+        links = len(problem.delays) * len(self._conjugate.log_weights) * len(self._every.starts) ** 2
+        if state.noise.code != NORMAL or unknowns or self._has_shared or links > _MAX_LATTICE:
+            return None
+        if self._whole is None:
+            every_cut = any_partition(
+                np.random.default_rng(0), self._partitions, state.partition, self._every
+            )
+            self._whole = Lattice(self._conjugate, data.regression(state), every_cut)
         return self._whole
 
     def _first_state(self, rng: np.random.Generator, data: CompletedData, start: Draw | None) -> State:
