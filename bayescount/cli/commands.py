@@ -2,7 +2,8 @@
 
 import sys
 from argparse import Namespace
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +15,7 @@ from bayescount.checks.advice import without_other_models
 from bayescount.cli import future, terminal
 from bayescount.cli.console import say
 from bayescount.cli.destination import Destination, destination, names_a_file
-from bayescount.cli.inputs import Case, Input, columns_of, inputs_from, keywords, reading, remembered
+from bayescount.cli.inputs import Case, columns_of, inputs_from, newer_case, reading, remembered
 from bayescount.cli.many import fit_all
 from bayescount.cli.model_flags import assignments, models_from, one_model
 from bayescount.cli.presenting import (
@@ -25,7 +26,7 @@ from bayescount.cli.presenting import (
     model_fields,
     pool_fields,
     present,
-    sampled,
+    relayed,
     sampling,
     save,
 )
@@ -79,7 +80,7 @@ def _finished(result: Result, out: Destination) -> Result:
 def _sampled(model: Any, case: Case, options: Namespace, settings: dict[str, Any], name: str = "") -> Fit:
     model._check(case.data())  # a refusal comes before the promise to sample
     _announce(options, "Sampling", model)
-    return sampled(model, case, settings, name)
+    return relayed(partial(model.fit, case.y, **case.keywords, **settings), name)
 
 
 def _fit_one(model: Any, case: Case, options: Namespace, truth: pd.Series | None = None) -> Result:
@@ -123,38 +124,26 @@ def _saved_path(name: str) -> Path:
     return path / "fit.nc" if path.is_dir() else path
 
 
-def _new_rows(options: Namespace, old: Fit, inputs: Sequence[Input]) -> pd.DataFrame:
-    """A file without dates that is shorter than the fitted series holds the values after it."""
-    timeline, name = (
-        old._posterior.data.timeline,
-        options.column or (None if options.count else old.series.name),
-    )
-    frame = read_frame(options.file, [name, *columns_of(inputs)], **reading(options, inputs))
-    if frame.index.equals(pd.RangeIndex(len(frame))) and len(frame) < len(timeline.index):
-        return frame.set_axis(timeline.future(len(frame)))
-    return frame
-
-
 def update(options: Namespace) -> Result:
     old = bc.load(_saved_path(options.fit))
     known = remembered(old)
-    case = Case.of(_new_rows(options, old, list(known)), list(known))
-    past, timeline = dict(case.past), old._posterior.data.timeline
-    for given, values in known.items():  # a lag's first new values are in the old file
-        if given.lag and values and given in past:
-            earlier = pd.Series(values[: given.lag], timeline.future(len(values[: given.lag])))
-            past[given] = past[given].combine_first(earlier).reindex(case.y.index).rename(given.name)
-    settings = sampling(options) | {"random_seed": options.seed}
+    case = newer_case(options, old._posterior.data, known)
+    columns = future.read_future(options, list(known)).get(None, {})
     with destination(options, FIT_FILES) as out:
         with stage("updating"):
-            fitted = old.update(case.y, **keywords(past), **settings)
-        data, columns = fitted._posterior.data, future.read_future(options, list(known)).get(None, {})
+            fitted = relayed(
+                partial(
+                    old.update, case.y, **case.keywords, **sampling(options) | {"random_seed": options.seed}
+                )
+            )
+        data, added = fitted._posterior.data, len(fitted.series) - len(old.series)
+        reaches_the_end = case.y.index[-1] == data.timeline.index[-1]  # a file of revisions alone does not
         plan = future.plan(
-            options, data, future.after(known, len(data.y) - len(old.series), case.future), columns
+            options, data, future.after(known, added, case.future if reaches_the_end else {}), columns
         )
         save(fitted, plan, out)
         result = present(fitted, answer_of(fitted, plan, options, options.doubts), options, out)
-        result.add(added=len(data.y) - len(old.series))
+        result.add(added=added)
         return _finished(result, out)
 
 

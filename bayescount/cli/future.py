@@ -47,7 +47,7 @@ def read_future(
         own = [given for given in inputs if given.column == name]
         settings = reading(options, own) | {"count": None, "sheet": None, "skipped": None, "where": None}
         if options.future == getattr(options, "file", None):
-            settings = reading(options, own)
+            settings |= {"sheet": options.sheet, "where": options.where}
         for group, frame in _future_column(options.future, name, by, settings).items():
             found.setdefault(group, {})[name] = frame.iloc[:, 0]
         needed = any(given.role != "threshold_series" for given in own) and not options.simulate_exog
@@ -100,10 +100,7 @@ def _overlaid(below: list[Any], above: list[Any]) -> list[Any]:
 
 def after(known: Known, steps: int, newer: Known) -> Known:
     """What is known `steps` later, with what has been learnt since."""
-    return {
-        given: _overlaid(values[steps:], new)
-        for (given, values), new in zip(known.items(), newer.values(), strict=True)
-    }
+    return {given: _overlaid(values[steps:], newer.get(given, [])) for given, values in known.items()}
 
 
 def _all_known(options: Namespace, data: Data, known: Known, columns: FutureColumns) -> Known:

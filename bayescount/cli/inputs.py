@@ -14,10 +14,12 @@ from bayescount.data.series import Data, as_data
 from bayescount.data.wording import counted, quoted, written
 from bayescount.errors import DataError, whole_number
 from bayescount.io.options import OPTIONS
+from bayescount.io.reader import read_frame
 from bayescount.limits import MAX_HORIZON
 from bayescount.results.fit import Fit
 
 _SAVED_AS = "command_line_inputs"
+_UNNAMED = re.compile("y")
 
 
 @dataclass(frozen=True)
@@ -127,6 +129,20 @@ def reading(options: Namespace, inputs: Sequence[Input]) -> dict[str, Any]:
     numeric = {given.column for given in inputs if given.role != "exog"}
     text = [name for name in columns_of(inputs) if name not in numeric]
     return {name: getattr(options, name, None) for name in OPTIONS} | {"text": text}
+
+
+def newer_case(options: Namespace, old: Data, known: Known) -> Case:
+    """The rows of an update. A file without dates that is shorter than the old series holds the values after it."""
+    inputs, timeline = list(known), old.timeline
+    name = options.column or (None if options.count or _UNNAMED.fullmatch(old.name) else old.name)
+    frame = read_frame(options.file, [name, *columns_of(inputs)], **reading(options, inputs))
+    if frame.index.equals(pd.RangeIndex(len(frame))) and len(frame) < len(old.y):
+        frame = frame.set_axis(timeline.future(len(frame)))
+    case = Case.of(frame, inputs)
+    for given, column in case.past.items():
+        if first := known.get(given, [])[: given.lag]:  # a lag's first new values were in the old file
+            case.past[given] = column.fillna(pd.Series(first, timeline.future(len(first))))
+    return case
 
 
 def remember(fit: Fit, future: Known) -> None:

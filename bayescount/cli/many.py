@@ -52,7 +52,8 @@ class _Job:
     def recipe(self) -> str:
         """A digest of all that decides the results."""
         settings = [
-            getattr(self.options, name) for name in ("draws", "tune", "chains", "seed", "prob", "above")
+            getattr(self.options, name)
+            for name in ("draws", "tune", "chains", "seed", "prob", "above", "details")
         ]
         columns = [[c.name, c.tolist()] for c in (self.case.y, *self.case.past.values())]
         model, times = presenting.model_fields(self.model), list(map(str, self.case.y.index))
@@ -60,7 +61,7 @@ class _Job:
 
     def run(self, settings: dict[str, Any]) -> dict[str, bytes]:
         """The series' files by name, with its record last."""
-        fitted = attempt(partial(presenting.sampled, self.model, self.case, settings))
+        fitted = attempt(partial(self.model.fit, self.case.y, **self.case.keywords, **settings))
         fit, noted = fitted.result(), [doubt for _, doubt in fitted.doubts]
         with TemporaryDirectory() as scratch:
             out = Destination({name: Path(scratch, name) for name in presenting.FIT_FILES}, False)
@@ -100,7 +101,11 @@ def _frames(options: Namespace) -> dict[str, pd.DataFrame | DataError]:
     if options.column is not None:
         raise DataError("--all-columns fits every column, so it takes no --column.")
     table = read_frame(options.file, None, **settings)
-    shared = read_frame(options.file, beside, **settings) if beside else table.iloc[:, :0]
+    if settings["skipped"] == "zero":  # an absent covariate is unknown
+        settings["skipped"] = None
+    shared = (
+        read_frame(options.file, beside, **settings).reindex(table.index) if beside else table.iloc[:, :0]
+    )
     if table.columns.has_duplicates:
         raise DataError(
             f"Two columns are named {table.columns[table.columns.duplicated()][0]!r}. Rename one."
@@ -184,6 +189,10 @@ def _resumed(jobs: list[_Job], root: Path, overwrite: bool) -> set[str]:
 def fit_all(options: Namespace, model: Any) -> Result:
     if options.out is None:
         raise DataError("Many series need a folder for their results. Add --out DIR.")
+    if options.sensitivity:
+        raise DataError(
+            "--sensitivity is for one series. Leave it out, or choose one with --where or --column."
+        )
     settings = presenting.sampling(options)
     seed, root = settings.pop("random_seed"), as_path(options.out)
     settings = sampling_options({name: settings[name] for name in ("draws", "tune", "chains", "cores")})

@@ -1,8 +1,7 @@
 """Sample a model, then tell of the fit: as text, as JSON and in files."""
 
 from argparse import Namespace
-from collections.abc import Sequence
-from functools import partial
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import pandas as pd
@@ -11,7 +10,7 @@ from bayescount.checks.advice import without_other_models
 from bayescount.cli import terminal
 from bayescount.cli.destination import Destination
 from bayescount.cli.future import Plan
-from bayescount.cli.inputs import Case, remember
+from bayescount.cli.inputs import remember
 from bayescount.cli.result import Result
 from bayescount.cli.spelling import in_flags
 from bayescount.errors import ForecastWarning, warn
@@ -38,9 +37,9 @@ def sampling(options: Namespace) -> dict[str, Any]:
     return given | {"random_seed": as_seed(options.seed), "progressbar": False}
 
 
-def sampled(model: Any, case: Case, settings: dict[str, Any], name: str = "") -> Fit:
-    """A pool has weighed the other models, and a `name`d fit is about to be, so their doubts recommend none."""
-    outcome = attempt(partial(model.fit, case.y, **case.keywords, **settings))
+def relayed(fitting: Callable[[], Fit], name: str = "") -> Fit:
+    """The fit, after its warnings. Those of a pool, or of a `name`d entrant in a comparison, recommend no model."""
+    outcome = attempt(fitting)
     for category, doubt in outcome.doubts:
         doubt = without_other_models(doubt) if name or isinstance(outcome.value, Pooled) else doubt
         warn(f"{name}: {doubt}" if name else doubt, category)

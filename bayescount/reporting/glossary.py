@@ -32,7 +32,7 @@ _WORDS = {
     "dispersion": (r"replicated dispersion", "how widely the values spread."),
     "Pareto k": (r"Pareto k", "a sign that one value sways the fit so much that its LOO score is unsure."),
     "LOO": (r"LOO", "leave one out: how well the model predicts each value when that value is held back."),
-    "CRPS": (r"(?i:crps)\w*", "the error of a forecast and its interval together, in the data's units. Lower is better."),
+    "CRPS": (r"(?i:crps)\w*", "the error of a forecast with its interval, in the data's units. Lower is better."),
     "log_score": (r"log_score", "how improbable the forecasts found what happened. Lower is better."),
     "RMSE, MAE": (r"rmse|mae", "the root mean square error of the mean, and the mean absolute error of the median."),
     "coverage": (r"coverage", "the share of the values that fell inside their intervals."),

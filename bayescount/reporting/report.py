@@ -71,14 +71,15 @@ def write_answer(answer: Answer, path: str | os.PathLike[str], overwrite: bool) 
 def _about_components(answer: Answer) -> Section:
     if answer.components is None:
         return Section("The whole series")
-    note = "The level is what remains of the series without its passing ups and downs, and without the parts shown beside it."
+    note = "The level is the series without its passing ups and downs, and without the parts shown beside it."
     return Section("Components", [note])
 
 
 def _panels(answer: Answer) -> dict[str, Panels]:
     """The charts of each section."""
     posterior = answer.posterior
-    terms, found = term_panels(posterior), {}
+    terms = term_panels(posterior)
+    found: dict[str, Panels] = {}
 
     def among_terms(*kinds: str) -> Panels:
         return {kind: terms[kind] for kind in kinds if kind in terms}

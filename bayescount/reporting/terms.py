@@ -54,7 +54,7 @@ def effects(posterior: Posterior, ax: Any) -> Any:
         found = posterior.effects()
     labels = []
     for row, (key, effect) in enumerate(found.items()):
-        name, where = (key[0], f", regime {key[1]}") if isinstance(key, tuple) else (key, "")
+        name, where = (key[0], f", regime {key[1]}") if isinstance(key, tuple) else (str(key), "")
         step = steps[name]
         labels.append(f"{style.cut(name, 18)} +{step:g}{where * (len(found) > len(steps))}")
         lasts = not np.allclose(effect.at_once, effect.long_run)

@@ -85,7 +85,7 @@ def test_the_answer_comes_first_and_the_parameters_only_when_asked_for(run):
 def test_fit_without_a_model_pools_and_recommends_no_other_model(run, tmp_path):
     done = run(f"fit data.csv --column cases --season 12 --out out --json {QUICK}")
     found = done.json
-    assert FILES <= {path.name for path in (tmp_path / "out").iterdir()}
+    assert {path.name for path in (tmp_path / "out").iterdir()} >= FILES
     assert (found["model"], found["arguments"]["season"]) == ("Auto", 12) and found["reasons"]
     assert found["chosen"] == max(found["weights"], key=lambda row: row["weight"])["member"]
     assert {"model", "rank", "elpd_loo", "dse"} <= set(found["comparison"][0])

@@ -16,11 +16,13 @@ LONG = "Hospital_admissions_" * 4
 OFFLINE = ["--disable-gpu", "--disable-quic", "--disable-background-networking", "--disable-component-update"]
 OVERFLOWING = """() => [...document.querySelectorAll('main *')].filter(element => {
     const box = element.getBoundingClientRect(), room = document.querySelector('main').getBoundingClientRect();
-    return box.width && (box.right > room.right + 1 || element.scrollWidth > element.clientWidth + 1 && element.clientWidth);
+    return box.width && (box.right > room.right + 1
+        || element.scrollWidth > element.clientWidth + 1 && element.clientWidth);
 }).map(element => element.outerHTML.slice(0, 120))"""
 CUT_TEXT = """() => [...document.querySelectorAll('svg text')].filter(text => {
     const box = text.getBoundingClientRect(), room = text.closest('svg').getBoundingClientRect();
-    return box.left < room.left - 2 || box.right > room.right + 2 || box.top < room.top - 2 || box.bottom > room.bottom + 2;
+    return box.left < room.left - 2 || box.right > room.right + 2
+        || box.top < room.top - 2 || box.bottom > room.bottom + 2;
 }).map(text => text.textContent)"""
 
 

@@ -74,7 +74,20 @@ def test_points_are_coloured_by_their_regime():
 
 
 @pytest.mark.parametrize(
-    "kind", "series forecast pmf gaps lam pit cusumsq zeros components season surprises".split()
+    "kind",
+    [
+        "series",
+        "forecast",
+        "pmf",
+        "gaps",
+        "lam",
+        "pit",
+        "cusumsq",
+        "zeros",
+        "components",
+        "season",
+        "surprises",
+    ],
 )
 def test_a_plot_draws_on_the_axes_it_is_given(kind):
     ax = Figure().add_subplot()
