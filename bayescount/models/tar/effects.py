@@ -32,7 +32,7 @@ def effects(problem: Problem, draws: Draws, count: int, regimes: np.ndarray) -> 
             found[label, regime] = Effect(
                 changes[0], np.where(left > 0, changes[1], np.copysign(np.inf, at_once))
             )
-    return dict(sorted(found.items(), key=lambda item: terms.labels.index(item[0][0])))  # type: ignore[index]
+    return dict(sorted(found.items(), key=lambda item: terms.labels.index(item[0][0])))
 
 
 def components(problem: Problem, draws: Draws, rng: np.random.Generator) -> Components:

@@ -60,7 +60,7 @@ def _with_inputs(
     """Draw what the draws have not imputed of the first values, the threshold series and the covariates."""
     first, count = len(data.y) - len(history.shared), count_of(draws)
     for t in np.flatnonzero(np.isnan(history.x[0, : max(problem.start - first, 0)])):
-        history.x[:, t] = rng.normal(*problem.first_values[first + t], count)
+        history.x[:, t] = rng.normal(*problem.first_values[first + t], size=count)
     if data.z is not None and np.isnan(history.z).any():
         history = history._replace(z=_threshold_paths(problem, draws, data.z, history.z, rng))
     if np.isnan(history.covariates).any():

@@ -93,11 +93,16 @@ def regime_prior(
                 mean[part] = (
                     0.0 if model.positive else _values(prior, "mu", len(sd[part]), name == "ar") / unit
                 )
-        return {"mean": mean.tolist(), "precision": (reference / sd**2).tolist(), "variance": [alpha, beta]}
+        return {
+            "mean": mean.tolist(),
+            "precision": (reference / sd**2).tolist(),
+            "alpha": alpha,
+            "beta": beta,
+        }
 
     plain = decided.once("regime_prior", stated)
     precision = np.array(plain["precision"]) / decided.prior_width**2
-    return RegimePrior(np.array(plain["mean"]), precision, *plain["variance"], model.positive)
+    return RegimePrior(np.array(plain["mean"]), precision, plain["alpha"], plain["beta"], model.positive)
 
 
 def _variance_prior(model: Specification, scale: float, noise: list[float]) -> tuple[float, float, float]:

@@ -27,7 +27,7 @@ class _Sample(NamedTuple):
     times: np.ndarray
     rows: np.ndarray  # 1, the covariates, the lags, the value
     shared: np.ndarray
-    bins: list[np.ndarray]  # under each delay. A threshold is its cell's middle.
+    bins: np.ndarray  # delay by row. A threshold is its cell's middle.
 
     def without_shared(self, coefficients: np.ndarray) -> np.ndarray:
         return np.column_stack([self.rows[:, :-1], self.rows[:, -1] - self.shared @ coefficients])
@@ -101,7 +101,7 @@ def _complete_times(problem: Problem) -> np.ndarray:
 def _sample(problem: Problem, times: np.ndarray) -> _Sample:
     x, middles = problem.scaled(problem.x), (problem.grid.low + problem.grid.high) / 2
     own = np.ones(len(times)), problem.design.covariates[times], x[times[:, None] - problem.lags], x[times]
-    bins = [np.searchsorted(middles, values) for values in _switches(problem, times)]
+    bins = np.searchsorted(middles, _switches(problem, times))
     return _Sample(times, np.column_stack(own), problem.terms.design.shared[times], bins)
 
 

@@ -50,7 +50,7 @@ class _Costs:
         return np.concatenate(parts, axis=1)
 
 
-def search(problem: Problem, design: np.ndarray, bins: list[np.ndarray], *, least_squares: bool) -> Found:
+def search(problem: Problem, design: np.ndarray, bins: np.ndarray, *, least_squares: bool) -> Found:
     """Thresholds by the sum of squares or by the likelihood; the delay, regimes and orders by BIC."""
     best, lowest = None, np.inf
     for delay, row_bins in enumerate(bins):

@@ -70,7 +70,7 @@ class Form(NamedTuple):
         )  # params may have fewer lags than the model, or more
         lags = self.lags[:order] if order <= len(self.lags) else np.arange(1, order + 1)
         equation = Equation(
-            *(np.array(part, float, order="C") for part in parts),  # type: ignore[call-arg]
+            *(np.array(part, float, order="C") for part in parts),
             *(np.array(part, np.int64) for part in (draws["delay"], lags)),
         )
         shape = draws[self.law.shape_name] if self.law.shape_name else np.ones(count)

@@ -105,7 +105,7 @@ class NextValue:
             variance = self.transform.backward(sd**2) * -np.expm1(-(sd**2)) * mean**2
         else:
             levels, origin = special.ndtr(_NODES), np.zeros((len(self.shape), len(_NODES)))
-            nodes = quantile(lambda e: self.law.cdf(e, self.shape), levels, origin, 1.0, integer=False)  # type: ignore[arg-type]
+            nodes = quantile(lambda e: self.law.cdf(e, self.shape), levels, origin, 1.0, integer=False)
             values = self.transform.backward(self.mean[..., None] + sd[..., None] * nodes[:, None])
             mean = np.average(values, axis=-1, weights=_WEIGHTS)
             variance = np.average((values - mean[..., None]) ** 2, axis=-1, weights=_WEIGHTS)
@@ -114,11 +114,9 @@ class NextValue:
 
     def quantile(self, level: float) -> np.ndarray:
         """By column, of the law averaged over the draws."""
-        left = level - np.broadcast_to(self.zero_chance, self.mean.shape).mean(axis=0)
+        left: Any = level - np.broadcast_to(self.zero_chance, self.mean.shape).mean(axis=0)
         guess = np.median(self.mean, axis=0), np.median(self._sd(), axis=0)
-        x = quantile(
-            lambda x: self._continuous_cdf(x).mean(axis=0), np.maximum(left, 1e-9), *guess, integer=False
-        )
+        x = quantile(lambda x: self._continuous_cdf(x).mean(axis=0), left.clip(1e-9), *guess, integer=False)
         return np.where(left > 0, self.transform.backward(x), 0.0)
 
     def draw(self, rng: np.random.Generator) -> np.ndarray:
@@ -128,4 +126,4 @@ class NextValue:
         values = np.clip(values, -self.transform.ceiling, self.transform.ceiling)
         if self.zero_logit is None:
             return values
-        return np.where(rng.random(values.shape) < self.zero_chance, self.transform.zero, values)
+        return np.where(rng.random(values.shape) < self.zero_chance, np.float64(self.transform.zero), values)

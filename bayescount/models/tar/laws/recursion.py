@@ -22,11 +22,11 @@ class GapLaws(NamedTuple):
 
 
 class _AnyCandidate(NamedTuple):
-    count: int
+    choices: int
     size: tuple[int, ...]
 
     def draw(self, rng: np.random.Generator) -> np.ndarray:
-        return rng.integers(self.count, size=self.size)
+        return rng.integers(self.choices, size=self.size)
 
 
 class TarRecursion(Recursion):
@@ -138,4 +138,4 @@ def _ring_slots(unknown: np.ndarray, memory: int, covariates: int) -> tuple[np.n
         slots[times, series] = width + np.arange(len(times)) % max(size, 1)
         width += size
     slots[unknown[:, COVARIATES], COVARIATES] = width
-    return slots, width + covariates * unknown[:, COVARIATES].any()
+    return slots, width + covariates * bool(unknown[:, COVARIATES].any())

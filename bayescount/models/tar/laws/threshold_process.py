@@ -26,7 +26,7 @@ class Transition(NamedTuple):
 
 class Normal(NamedTuple):
     mean: np.ndarray
-    sd: float
+    sd: Any
 
     def log_density(self, value: Any) -> np.ndarray:
         """Up to a constant."""

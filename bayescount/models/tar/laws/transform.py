@@ -43,7 +43,7 @@ class Transform:
 
     def is_zero(self, x: Any) -> Any:
         """Whether x is at a point mass of y."""
-        return np.less_equal(x, 0) if self.cut else np.equal(x, self.zero)
+        return np.less_equal(x, 0) if self.cut else np.asarray(x) == self.zero
 
     def forward(self, y: Any, ops: Any = np) -> Any:
         """A value below the range of y goes below the range of x."""
