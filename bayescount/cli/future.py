@@ -1,14 +1,14 @@
 """How far to forecast, and with which future inputs: those of the data file, of --future, or simulated."""
 
 from argparse import Namespace
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import zip_longest
 from typing import Any
 
 import pandas as pd
 
-from bayescount.cli.inputs import Input, Known, by_step, columns_of, keywords, reading
+from bayescount.cli.inputs import Input, Known, by_step, columns_of, keywords, reading, rereadable
 from bayescount.data.alignment import positions_in, span_of
 from bayescount.data.future import SIMULATE, with_future
 from bayescount.data.series import Data
@@ -43,12 +43,13 @@ def read_future(
             "--future gives covariates, an exposure or a threshold column, and this fit has none."
         )
     found: dict[str | None, dict[str, pd.Series]] = {}
+    file = rereadable(options.future)
     for name in columns_of(inputs):
         own = [given for given in inputs if given.column == name]
         settings = reading(options, own) | {"count": None, "sheet": None, "skipped": None, "where": None}
         if options.future == getattr(options, "file", None):
             settings |= {"sheet": options.sheet, "where": options.where}
-        for group, frame in _future_column(options.future, name, by, settings).items():
+        for group, frame in _future_column(file, name, by, settings).items():
             found.setdefault(group, {})[name] = frame.iloc[:, 0]
         needed = any(given.role != "threshold_series" for given in own) and not options.simulate_exog
         if (needed or len(columns_of(inputs)) == 1) and not any(
@@ -62,19 +63,19 @@ def read_future(
 
 
 def _future_column(
-    path: str, name: str, by: Sequence[str], settings: dict[str, Any]
+    file: Callable[[], Any], name: str, by: Sequence[str], settings: dict[str, Any]
 ) -> dict[Any, pd.DataFrame]:
     try:
         if not by:
-            return {None: read_frame(path, [name], **settings)}
-        groups = read_groups(path, [name], by, **settings)
+            return {None: read_frame(file(), [name], **settings)}
+        groups = read_groups(file(), [name], by, **settings)
     except DataError as error:
         if "has no column" not in str(error):
-            raise DataError(f"In --future {path}: {error}") from None
-        return _future_column(path, name, (), settings) if by else {}
+            raise DataError(f"In --future: {error}") from None
+        return _future_column(file, name, (), settings) if by else {}
     for group, frame in groups.items():
         if isinstance(frame, DataError):
-            raise DataError(f"In --future {path}, for {quoted(group)}: {frame}")
+            raise DataError(f"In --future, for {quoted(group)}: {frame}")
     return dict(groups)
 
 

@@ -1,11 +1,15 @@
 """From a file's columns to a series, its inputs, and what the file knows of their future."""
 
 import csv
+import io
 import json
 import re
+import sys
 from argparse import Namespace
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from contextlib import nullcontext
 from dataclasses import astuple, dataclass, replace
+from functools import partial
 from typing import Any
 
 import pandas as pd
@@ -13,13 +17,13 @@ import pandas as pd
 from bayescount.data.series import Data, as_data
 from bayescount.data.wording import counted, quoted, written
 from bayescount.errors import DataError, whole_number
+from bayescount.files import as_path
 from bayescount.io.options import OPTIONS
 from bayescount.io.reader import read_frame
-from bayescount.limits import MAX_HORIZON
+from bayescount.limits import MAX_FILE_BYTES, MAX_HORIZON
 from bayescount.results.fit import Fit
 
 _SAVED_AS = "command_line_inputs"
-_UNNAMED = re.compile("y")
 
 
 @dataclass(frozen=True)
@@ -124,6 +128,15 @@ def columns_of(inputs: Sequence[Input]) -> list[str]:
     return list(dict.fromkeys(given.column for given in inputs))
 
 
+def rereadable(path: str) -> Callable[[], Any]:
+    """What gives the reader `path` each time that it is called, though a pipe can be read only once."""
+    if path != "-" and not as_path(path).is_fifo():
+        return lambda: path
+    with nullcontext(sys.stdin.buffer) if path == "-" else as_path(path).open("rb") as stream:
+        content = stream.read(MAX_FILE_BYTES + 1)
+    return partial(io.BytesIO, content)
+
+
 def reading(options: Namespace, inputs: Sequence[Input]) -> dict[str, Any]:
     """The reader's keywords. Only a covariate may be text."""
     numeric = {given.column for given in inputs if given.role != "exog"}
@@ -133,9 +146,14 @@ def reading(options: Namespace, inputs: Sequence[Input]) -> dict[str, Any]:
 
 def newer_case(options: Namespace, old: Data, known: Known) -> Case:
     """The rows of an update. A file without dates that is shorter than the old series holds the values after it."""
-    inputs, timeline = list(known), old.timeline
-    name = options.column or (None if options.count or _UNNAMED.fullmatch(old.name) else old.name)
-    frame = read_frame(options.file, [name, *columns_of(inputs)], **reading(options, inputs))
+    inputs, timeline, file = list(known), old.timeline, rereadable(options.file)
+    name, settings = options.column or (None if options.count else old.name), reading(options, inputs)
+    try:
+        frame = read_frame(file(), [name, *columns_of(inputs)], **settings)
+    except DataError:
+        if options.column or name != "y":  # the name of a series whose file has no header
+            raise
+        frame = read_frame(file(), [None, *columns_of(inputs)], **settings)
     if frame.index.equals(pd.RangeIndex(len(frame))) and len(frame) < len(old.y):
         frame = frame.set_axis(timeline.future(len(frame)))
     case = Case.of(frame, inputs)

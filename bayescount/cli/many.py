@@ -20,7 +20,7 @@ import pandas as pd
 
 from bayescount.cli import future, presenting, terminal
 from bayescount.cli.destination import Destination, destination
-from bayescount.cli.inputs import Case, columns_of, inputs_from, reading
+from bayescount.cli.inputs import Case, columns_of, inputs_from, reading, rereadable
 from bayescount.cli.result import Result, plain
 from bayescount.cli.spelling import in_flags
 from bayescount.errors import DataError, DataWarning, warn
@@ -100,12 +100,11 @@ def _frames(options: Namespace) -> dict[str, pd.DataFrame | DataError]:
         }
     if options.column is not None:
         raise DataError("--all-columns fits every column, so it takes no --column.")
-    table = read_frame(options.file, None, **settings)
+    file = rereadable(options.file)
+    table = read_frame(file(), None, **settings)
     if settings["skipped"] == "zero":  # an absent covariate is unknown
         settings["skipped"] = None
-    shared = (
-        read_frame(options.file, beside, **settings).reindex(table.index) if beside else table.iloc[:, :0]
-    )
+    shared = read_frame(file(), beside, **settings).reindex(table.index) if beside else table.iloc[:, :0]
     if table.columns.has_duplicates:
         raise DataError(
             f"Two columns are named {table.columns[table.columns.duplicated()][0]!r}. Rename one."

@@ -11,6 +11,7 @@ from typing import Any
 
 import matplotlib
 from matplotlib.figure import Figure
+from matplotlib.ticker import FixedLocator
 
 from bayescount._version import __version__
 from bayescount.files import check_destination
@@ -129,5 +130,7 @@ def _drawn(draw: Callable[[Any], Any], size: tuple[float, float]) -> tuple[str, 
     with matplotlib.rc_context(_SVG), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing from")
         ax = draw(Figure(size, layout="constrained").add_subplot())
+        if isinstance(ax.yaxis.get_major_locator(), FixedLocator):  # named rows, of which there may be many
+            ax.figure.set_figheight(max(size[1], 1 + 0.4 * len(ax.get_yticks())))
         ax.figure.savefig(drawn, format="svg", dpi=150, metadata={"Date": None})
     return f"data:image/svg+xml;base64,{base64.b64encode(drawn.getvalue()).decode()}", ax.get_title("left")

@@ -10,7 +10,7 @@ from bayescount.inference.posterior import Posterior
 from bayescount.reporting import style
 from bayescount.reporting.answer import kept_table
 from bayescount.reporting.seasons import cycle, periods_of
-from bayescount.reporting.style import BLUE, GREY, INK, ORANGE, RED
+from bayescount.reporting.style import BLUE, GREY, ORANGE, RED
 
 _RECENT = 160  # values whose alarm limits are drawn
 
@@ -56,19 +56,20 @@ def effects(posterior: Posterior, ax: Any) -> Any:
     for row, (key, effect) in enumerate(found.items()):
         name, where = (key[0], f", regime {key[1]}") if isinstance(key, tuple) else (str(key), "")
         step = steps[name]
-        labels.append(f"{style.cut(name, 18)} +{step:g}{where * (len(found) > len(steps))}")
+        labels.append(f"{style.cut(name, 26)} + {step:g}{where * (len(found) > len(steps))}")
         lasts = not np.allclose(effect.at_once, effect.long_run)
         for at, (values, colour, label) in enumerate(
             zip(effect[: 1 + lasts], (BLUE, ORANGE), ("at once", "long run"), strict=False)
         ):
             levels = np.quantile(values, [0.05, 0.5, 0.95], method="inverted_cdf")
             low, middle, high = levels**step if ratio else levels * step
-            height = 0.25 * (lasts / 2 - at) - row
+            height = -0.2 * (1 + at) - row
             ax.plot([low, high], [height, height], color=colour, linewidth=2, alpha=0.6)
             ax.plot(middle, height, "o", color=colour, markersize=5, label=None if row else label)
-    ax.axvline(int(ratio), color=INK, linewidth=0.8, ymax=0.88)
-    ax.set_yticks(-np.arange(len(labels)), labels, parse_math=False, usetex=False)
-    ax.set_ylim(0.4 - len(labels), 0.6)
+    ax.axvline(int(ratio), color=GREY, linewidth=0.8, ymax=0.88)
+    ax.set_yticks(-np.arange(len(labels)), labels, ha="left", va="bottom", parse_math=False, usetex=False)
+    ax.tick_params(axis="y", pad=-4, length=0)  # above its row, a long name takes no room from the intervals
+    ax.set_ylim(0.3 - len(labels), 0.6)
     ax.xaxis.set_major_locator(MaxNLocator(4))
     style.legend(ax)
     xlabel = f"{'multiplies' if ratio else 'adds to'} {posterior.data.name}"

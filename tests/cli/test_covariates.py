@@ -44,7 +44,7 @@ def test_rows_without_a_value_are_the_future_of_a_lagged_and_a_categorical_covar
     planned = run("forecast out --future plan.csv --horizon 2 --json")
     assert medians(planned) == pytest.approx([10 * river["rain"].iloc[59] + 5, 20], abs=1)
 
-    assert "first at 2020-03-04" in run("forecast out --horizon 5").err
+    assert "first at 2020-03-04" in run("forecast out --horizon 4").err
     longer = run("forecast out --horizon 8 --simulate-exog --json")
     widths = [row["upper"] - row["lower"] for row in longer.json["forecast"]]
     assert max(widths[:3]) < 10 < 40 < min(widths[4:]) and "simulated" in longer.err
@@ -86,6 +86,16 @@ def test_an_update_takes_a_lag_from_the_old_file_and_leads_with_a_surprise(run, 
     np.testing.assert_array_equal(
         bc.load("out/fit.nc")._posterior.data.inputs.exog[1:, 0], river["rain"][:59]
     )
+
+
+def test_an_update_from_a_bare_list_continues_it_and_a_revision_is_reported(run):
+    np.savetxt("old.txt", np.random.default_rng(0).poisson(4, 50), fmt="%d")
+    np.savetxt("new.txt", [3, 5], fmt="%d")
+    run(f"fit old.txt --model inar {QUICK} --out old --json")
+    assert run("update old new.txt --cores 1 --out new --json").json["forecast"][0]["time"] == 52
+    np.savetxt("all.txt", [9, *bc.load("new/fit.nc").series[1:], 4], fmt="%d")
+    done = run("update new all.txt --cores 1 --json")
+    assert done.json["added"] == 1 and "revised" in " ".join(done.json["doubts"])
 
 
 def test_the_other_commands_take_covariates(run, river):

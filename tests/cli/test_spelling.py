@@ -19,7 +19,7 @@ from bayescount.cli.spelling import in_flags
         ("It is wide. Try LatentSETAR, or TAR.", "It is wide. Try --model latent-setar, or --model tar."),
         ("Use fit(). BreakINAR assumes more.", "Use `bayescount fit`. BreakINAR assumes more."),
         ("Series from this INAR(period=12) stray.", "Series from this model stray."),
-        ("Pass exog= (--future FILE), or exog='simulate' (--simulate-exog).", "Pass --future FILE, or --simulate-exog."),
+        ("Pass exog= (--future FILE) or exog='simulate' (--simulate-exog).", "Pass --future FILE or --simulate-exog."),
         ('Give where={"region": "North"} (--where region=North).', "Give --where region=North."),
         ("period must be a whole number.", "--period must be a whole number."),
         ("The file has no column 'max_order', nor 'season=3'.", None),
