@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from bayescount.jit import compiled
+from bayescount.jit import compiled, inner
 
 
 @compiled
@@ -29,17 +29,37 @@ def innovations(columns: np.ndarray, precision: np.ndarray, drift: float) -> tup
     return errors, log_det
 
 
-@compiled
-def smoothed(values: np.ndarray, precision: np.ndarray, drift: float, normals: np.ndarray) -> np.ndarray:
-    """A draw of the level given `values`, by forward filtering and backward sampling. Zero `normals` give its mean."""
-    level, variances = np.zeros(len(values)), np.zeros(len(values))
+@inner
+def _filtered(
+    values: np.ndarray, precision: np.ndarray, drift: float
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Given `values` and the next level, a level is normal, with mean `base + pull * next` and sd `sd`."""
+    base, pull, sd = np.zeros(len(values)), np.zeros(len(values)), np.zeros(len(values))
     mean, variance = 0.0, 0.0
     for t in range(len(values)):
         variance = 1 / (1 / (variance + drift * drift) + precision[t])
         mean += variance * precision[t] * (values[t] - mean)
-        level[t], variances[t] = mean, variance
-    level[-1] += math.sqrt(variance) * normals[-1]
-    for t in range(len(values) - 2, -1, -1):
-        pull = variances[t] / (variances[t] + drift * drift)
-        level[t] += pull * (level[t + 1] - level[t]) + math.sqrt(pull) * drift * normals[t]
+        pull[t] = variance / (variance + drift * drift) if t < len(values) - 1 else 0.0
+        base[t], sd[t] = (1 - pull[t]) * mean, math.sqrt((1 - pull[t]) * variance)
+    return base, pull, sd
+
+
+@compiled
+def smoothed(values: np.ndarray, precision: np.ndarray, drift: float, normals: np.ndarray) -> np.ndarray:
+    """A draw of the level given `values`, by forward filtering and backward sampling. Zero `normals` give its mean."""
+    (level, pull, sd), following = _filtered(values, precision, drift), 0.0
+    for t in range(len(values) - 1, -1, -1):
+        following = level[t] = level[t] + pull[t] * following + sd[t] * normals[t]
     return level
+
+
+@compiled
+def normals_behind(
+    values: np.ndarray, precision: np.ndarray, drift: float, level: np.ndarray
+) -> tuple[np.ndarray, float]:
+    """The inverse of `smoothed`, and the log determinant of that function's Jacobian."""
+    (normals, pull, sd), following, log_det = _filtered(values, precision, drift), 0.0, 0.0
+    for t in range(len(values) - 1, -1, -1):
+        normals[t], following = (level[t] - normals[t] - pull[t] * following) / sd[t], level[t]
+        log_det += math.log(sd[t])
+    return normals, log_det

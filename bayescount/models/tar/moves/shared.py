@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bayescount.models.tar.laws.noise import draw_precisions
+from bayescount.models.tar.laws.problem import Problem
 from bayescount.models.tar.moves.completed import CompletedData
 from bayescount.models.tar.moves.level import innovations, smoothed
 from bayescount.models.tar.moves.state import Shared, State
@@ -17,7 +18,7 @@ from bayescount.samplers.carlin_chib.structure import Regimes
 from bayescount.samplers.draws import choose, log_sum
 from bayescount.samplers.regression import ShrinkagePrior, conditional_law, draw_coefficients
 
-_DRIFT_STEPS = 2
+_DRIFT_STEPS = 3
 
 
 class Joint(NamedTuple):
@@ -93,43 +94,70 @@ def draw_shared(rng: np.random.Generator, data: CompletedData, state: State, row
 
 
 def update_shared(rng: np.random.Generator, data: CompletedData, state: State) -> State:
-    """First the drift and one regime's order, with all coefficients and the level integrated out."""
+    """First the drift, the variances and one regime's order, with all coefficients and the level integrated out."""
     problem, sizes = data.problem, state.regimes.sizes.copy()
     last = int(len(sizes) * rng.random())
     sizes[last] = len(problem.prior.mean)
     widened = state._replace(regimes=state.regimes._replace(sizes=sizes))
     joint = Joint.of(data, widened, _weights(rng, data, state), last)
-    width = len(joint.prior.mean)
-    lags = slice(width - problem.max_order, width)
-    mean, log_sd = joint.prior.mean[lags], joint.prior.log_sd[lags]
-    cost = log_sd + (mean * np.exp(-log_sd)) ** 2 / 2
-
-    def collapsed(drift: float) -> tuple[np.ndarray, np.ndarray]:
-        """The Gram matrix, and the log posterior of each order."""
-        gram, height = joint.gram(drift)
-        total, lower, whitened = conditional_law(*joint.leading(gram, width), state.shared.shrinkage)
-        gains = np.zeros(problem.max_order + 1)
-        (whitened[lags] ** 2 / 2 - np.log(lower.diagonal()[lags]) - cost).cumsum(out=gains[1:])
-        return gram, height + total - gains[-1] + gains + problem.log_order_prior[last]
-
-    drift = state.shared.drift
-    gram, scores = collapsed(drift)
-    for _ in range(_DRIFT_STEPS if drift else 0):
-        trial = drift * math.exp(0.25 * 8 ** rng.random() * rng.standard_normal())
-        trial_gram, trial_scores = collapsed(trial)
-        gain = (
-            log_sum(trial_scores)
-            - log_sum(scores)
-            + drift_log_prior(data, trial)
-            - drift_log_prior(data, drift)
-        )
-        if -rng.standard_exponential() < gain:
-            drift, gram, scores = trial, trial_gram, trial_scores
-    state = state._replace(shared=state.shared._replace(drift=drift))
-    return _draw(rng, joint, state, gram, lags.start + choose(scores, rng.random()))
+    gram, scores = _order_scores(data, joint, state, last)
+    height = log_sum(scores) + _scales_log_prior(problem, state) if state.shared.drift else 0.0
+    for _ in range(_DRIFT_STEPS if state.shared.drift else 0):
+        trial, trial_joint = _along_ridge(rng, joint, state)
+        trial_gram, trial_scores = _order_scores(data, trial_joint, trial, last)
+        reached = log_sum(trial_scores) + _scales_log_prior(problem, trial)
+        if -rng.standard_exponential() < reached - height:
+            state, joint, gram, scores, height = trial, trial_joint, trial_gram, trial_scores, reached
+    return _draw(
+        rng, joint, state, gram, len(joint.prior.mean) - problem.max_order + choose(scores, rng.random())
+    )
 
 
-def drift_log_prior(data: CompletedData, drift: float) -> float:
+def _order_scores(
+    data: CompletedData, joint: Joint, state: State, last: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """The Gram matrix, and the log posterior of each order of regime `last`."""
+    (gram, height), width = joint.gram(state.shared.drift), len(joint.prior.mean)
+    total, lower, whitened = conditional_law(*joint.leading(gram, width), state.shared.shrinkage)
+    lags, gains = slice(width - data.problem.max_order, width), np.zeros(data.problem.max_order + 1)
+    sd = np.exp(joint.prior.log_sd[lags])
+    each = (whitened[lags] ** 2 - (joint.prior.mean[lags] / sd) ** 2) / 2 - np.log(
+        sd * lower.diagonal()[lags]
+    )
+    each.cumsum(out=gains[1:])
+    return gram, gains + (height + total - gains[-1]) + data.problem.log_order_prior[last]
+
+
+def _along_ridge(rng: np.random.Generator, joint: Joint, state: State) -> tuple[State, Joint]:
+    """A symmetric step in the log of the drift over sigma, which about keeps the one-step error's variance.
+
+    That error's sd is sigma * exp(asinh(drift / sigma / 2)), and the data fix it far better than either of the two.
+    """
+    (sizes, coefficients, variance), drift = state.regimes, state.shared.drift
+    ratio, step = drift / math.sqrt(variance.mean()), 0.3 * 6 ** rng.random() * rng.standard_normal()
+    rise = math.asinh(ratio / 2) - math.asinh(ratio * math.exp(step) / 2)
+    rise += 0.5 * rng.standard_normal() / math.sqrt(len(joint.rows))
+    log_sd = joint.prior.log_sd.copy()
+    log_sd[len(state.shared.coefficients) :] += rise
+    return state._replace(
+        regimes=Regimes(sizes, coefficients, variance * math.exp(2 * rise)),
+        shared=state.shared._replace(drift=drift * math.exp(step + rise)),
+    ), joint._replace(
+        precision=joint.precision * math.exp(-2 * rise), prior=joint.prior._replace(log_sd=log_sd)
+    )
+
+
+def _scales_log_prior(problem: Problem, state: State) -> float:
+    """Of the logs of the variances and of the drift."""
+    alpha, beta = problem.prior.alpha, problem.prior.beta
+    variances = sum(-alpha * math.log(v) - beta / v for v in state.regimes.variance.tolist())
+    return variances + drift_log_prior(problem, state.shared.drift)
+
+
+def drift_log_prior(problem: Problem, drift: float) -> float:
     """The log density of log(drift)."""
-    prior = data.problem.drift_prior
-    return 0.0 if prior is None else -(float((math.log(drift) - prior["mu"]) / prior["sigma"]) ** 2) / 2
+    assert problem.drift_prior is not None
+    return (
+        -(((math.log(drift) - problem.drift_prior["mu"].item()) / problem.drift_prior["sigma"].item()) ** 2)
+        / 2
+    )

@@ -1,16 +1,21 @@
 """The shared terms under Gamma noise. Nothing can be integrated out, so normal noise only shows the directions."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
+from bayescount.models.tar.laws.gamma_regression import log_kernel_sum
 from bayescount.models.tar.laws.noise import SUPPORT_MARGIN, gamma_variate
+from bayescount.models.tar.laws.problem import Problem
 from bayescount.models.tar.moves.completed import CompletedData
-from bayescount.models.tar.moves.level import smoothed
+from bayescount.models.tar.moves.level import normals_behind, smoothed
 from bayescount.models.tar.moves.lines import Position, slide, slide_tents
 from bayescount.models.tar.moves.shared import Joint, drift_log_prior
 from bayescount.models.tar.moves.state import Shared, State
 from bayescount.samplers.regression import conditional_law
+
+_DRIFT_STEPS = 6
 
 
 def update_shared(rng: np.random.Generator, data: CompletedData, state: State) -> State:
@@ -35,53 +40,71 @@ def update_shared(rng: np.random.Generator, data: CompletedData, state: State) -
         slide_tents(rng, position._replace(normals=standardized[width:]), drift * response)
     values, level = joint.prior.mean + sd * standardized[:width], drift * standardized[width:].cumsum()
     state = joint.placed(state, values, shared.shrinkage, level)
-    return state._replace(shared=_update_scales(rng, data, state, position.variates, response))
+
+    def log_likelihood(trial: Shared) -> float:
+        moved = position.variates + response * (trial.effect - state.shared.effect)
+        return log_kernel_sum(moved, shape - 1, SUPPORT_MARGIN)
+
+    shared = _update_shrinkage(rng, data.problem, state.shared, log_likelihood)
+    if drift:
+        noise = np.divide(shape - position.variates, response, out=np.zeros(len(level)), where=response < 0)
+        seen = noise + state.shared.effect - shared.effect + level, joint.precision
+        shared = _update_drift(rng, data.problem, shared, log_likelihood, seen)
+    return state._replace(shared=shared)
 
 
-def _update_scales(
-    rng: np.random.Generator, data: CompletedData, state: State, variates: np.ndarray, response: np.ndarray
+def _update_shrinkage(
+    rng: np.random.Generator, problem: Problem, now: Shared, log_likelihood: Callable[[Shared], float]
 ) -> Shared:
-    """Metropolis moves on the shrinkage and the drift: with the terms held still, and with the terms in proportion.
+    """Metropolis moves with the coefficients held still, and then with them in proportion to their prior's sd.
 
-    The first suits terms that the data determine, and the second those that they do not (Yu and Meng 2011).
+    The first suits coefficients that the data determine, and the second those that they do not (Yu and Meng 2011).
     """
-    problem, first, shape = data.problem, state.shared, state.noise.shape
     prior, columns = problem.shared_prior, problem.design.shared[problem.start : problem.stop]
 
-    def log_likelihood(shared: Shared) -> float:
-        moved = variates + response * (shared.effect - first.effect)
-        return np.sum((shape - 1) * np.log(moved) - moved) if moved.min() > SUPPORT_MARGIN else -np.inf
-
     def log_prior(shared: Shared) -> float:
-        """Of the terms' coefficients and the level's steps, given their scales."""
         log_sd = prior.log_sd + prior.loading @ shared.shrinkage
-        total = -np.sum(log_sd + ((shared.coefficients - prior.mean) / np.exp(log_sd)) ** 2 / 2)
-        if shared.drift:
-            squares = shared.level[0] ** 2 + np.sum(np.diff(shared.level) ** 2)
-            total -= len(shared.level) * math.log(shared.drift) + squares / shared.drift**2 / 2
-        return total
+        return -np.sum(log_sd + ((shared.coefficients - prior.mean) / np.exp(log_sd)) ** 2 / 2)
 
-    now = first
-    for k in range(len(first.shrinkage) + bool(first.drift)):
-        for follows, height in ((False, log_prior), (True, log_likelihood)):
-            steps = np.zeros(len(first.shrinkage) + 1)
-            narrow = k == len(first.shrinkage) and not follows
-            steps[k] = rng.standard_normal() * (
-                1.5 / math.sqrt(len(variates)) if narrow else 0.1 ** rng.random()
-            )
-            trial = now._replace(shrinkage=now.shrinkage + steps[:-1], drift=now.drift * math.exp(steps[-1]))
-            if follows:
-                values = prior.mean + (now.coefficients - prior.mean) * np.exp(prior.loading @ steps[:-1])
-                level = now.level * math.exp(steps[-1])
-                effect = columns @ values + (level if len(level) else 0.0)
-                trial = trial._replace(coefficients=values, level=level, effect=effect)
-            gain = (
-                height(trial)
-                - height(now)
-                + (now.shrinkage @ now.shrinkage - trial.shrinkage @ trial.shrinkage) / 2
-            )
-            if -rng.standard_exponential() < gain + drift_log_prior(data, trial.drift) - drift_log_prior(
-                data, now.drift
+    for k, axis in enumerate(np.eye(len(now.shrinkage))):
+        for height in (log_prior, log_likelihood):
+            step = 0.1 ** rng.random() * rng.standard_normal()
+            trial = now._replace(shrinkage=now.shrinkage + step * axis)
+            if height is log_likelihood:
+                change = (now.coefficients - prior.mean) * np.expm1(step * prior.loading[:, k])
+                trial = trial._replace(
+                    coefficients=now.coefficients + change, effect=now.effect + columns @ change
+                )
+            if -rng.standard_exponential() < height(trial) - height(now) - step * (
+                now.shrinkage[k] + step / 2
             ):
                 now = trial
+    return now
+
+
+def _update_drift(
+    rng: np.random.Generator,
+    problem: Problem,
+    now: Shared,
+    log_likelihood: Callable[[Shared], float],
+    seen: tuple[np.ndarray, np.ndarray],
+) -> Shared:
+    """Metropolis moves in which the level keeps its place within its posterior under normal noise.
+
+    `seen` is the level plus the noise, and the noise's precision.
+    """
+
+    def height(shared: Shared) -> float:
+        steps = shared.level[0] ** 2 + np.sum((shared.level[1:] - shared.level[:-1]) ** 2)
+        walk = -len(shared.level) * math.log(shared.drift) - steps / shared.drift**2 / 2
+        log_jacobian = normals_behind(*seen, shared.drift, shared.level)[1]
+        return log_likelihood(shared) + walk + log_jacobian + drift_log_prior(problem, shared.drift)
+
+    normals, before = normals_behind(*seen, now.drift, now.level)[0], height(now)
+    for _ in range(_DRIFT_STEPS):
+        drift = now.drift * math.exp(0.1 ** rng.random() * rng.standard_normal())
+        level = smoothed(*seen, drift, normals)
+        trial = now._replace(level=level, drift=drift, effect=now.effect + (level - now.level))
+        if -rng.standard_exponential() < (reached := height(trial)) - before:
+            now, before = trial, reached
     return now
