@@ -27,9 +27,9 @@ def claim_doubts(posterior: Posterior) -> list[str]:
         "it cannot account for the most extreme value": statistics.outlier(scores).p_value,
     }
     failed = [fault for fault, p_value in faults.items() if p_value < _LEVEL / 3]
-    if not failed:
+    if not (fault := failed[0] if failed else posterior.process.law_fault(posterior.draws)):
         return []
     return [
-        f"Doubt the evidence for more than one regime: the assumed law misses the data ({failed[0]}), and a wrong "
+        f"Doubt the evidence for more than one regime: the assumed law misses the data ({fault}), and a wrong "
         f"law can pass for a threshold or a break. {posterior.process.wider_law}"
     ]

@@ -94,11 +94,12 @@ class Process(ABC):
         )
 
     def completed(self, draws: Draws, y: np.ndarray) -> np.ndarray:
-        """`y`, which begins with the fitted series; with imputations in `draws`, a filled copy for each draw."""
+        """`y` (the fitted series, cut short or continued), filled by each draw's imputations if it has any."""
         if "y_missing" not in draws:
             return y[None]
         series = np.tile(y, (count_of(draws), 1))
-        series[:, np.flatnonzero(np.isnan(self.data.y))] = draws["y_missing"]
+        gaps = np.flatnonzero(np.isnan(self.data.y[: len(y)]))
+        series[:, gaps] = draws["y_missing"][:, : len(gaps)]
         return series
 
     def loglik(self, params: Mapping[str, Any]) -> float:
@@ -146,6 +147,10 @@ class Process(ABC):
     def regime_counts(self, draws: Draws) -> np.ndarray:
         """Each draw's number of regimes. A break counts as a change of regime."""
         return draws["regimes"]
+
+    def law_fault(self, draws: Draws) -> str:
+        """A clause, if one regime under a wider law fits as well as the regimes claimed."""
+        return ""
 
     def condition(self, draws: Draws) -> str:
         """The structure that `scalars` is conditional on, with its probability; empty if there is none."""

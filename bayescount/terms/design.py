@@ -167,8 +167,9 @@ class Terms:
         gaps = np.flatnonzero(np.isnan(inputs).any(axis=1))
         drawn = self._drawn(inputs, count, rng)
         if "exog_choice" in draws:
-            fitted = np.arange(len(self.design.gaps))
-            drawn[:, fitted] = self.design.candidates[fitted, draws["exog_choice"]]
+            # A forecast from within the fitted times has other gaps after its origin.
+            _, fitted, here = np.intersect1d(self.design.gaps, gaps, return_indices=True)
+            drawn[:, here] = self.design.candidates[fitted, draws["exog_choice"][:, fitted]]
         return self._scaled(inputs), gaps, drawn
 
     def parts(self, draws: Draws, data: Data, rng: np.random.Generator) -> dict[str, np.ndarray]:

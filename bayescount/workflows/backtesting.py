@@ -265,15 +265,17 @@ def _runs(origins: range, refit_every: int | None) -> list[list[int]]:
     return runs
 
 
-def _learn(plan: _Plan, known: Data) -> Callable[[Data, np.random.Generator], Paths]:
-    """What forecasts from any longer history. Priors that scale with the data are set here, from `known` alone."""
+def _learn(plan: _Plan, known: Data) -> tuple[Callable[[Data, np.random.Generator], Paths], bool]:
+    """What forecasts from any longer history, and whether in integers. Priors are scaled by `known` alone."""
     try:
         if plan.method == BAYES:
             posterior = _sampled(plan, known)
-            return lambda data, rng: posterior.forecast(data, plan.horizon, rng, _PATHS)
+            return lambda data, rng: posterior.forecast(
+                data, plan.horizon, rng, _PATHS
+            ), posterior.model._integer
         process = plan.model._bind(known)
         draws = process.as_draws(plan.model._estimate(process, plan.method).params, _PATHS)
-        return lambda data, rng: process.forecast(draws, data, plan.horizon, rng)
+        return lambda data, rng: process.forecast(draws, data, plan.horizon, rng), process.integer
     except DataError as error:
         raise DataError(
             f"The fit to the first {len(known.y)} values failed; try a later start. {error}"
@@ -297,7 +299,7 @@ def _sampled(plan: _Plan, known: Data) -> Posterior:
 
 
 def _run(plan: _Plan, data: Data, origins: list[int]) -> list[dict[str, Any]]:
-    predict, rows = _learn(plan, data.head(origins[0])), []
+    (predict, integer), rows = _learn(plan, data.head(origins[0])), []
     inputs = data.extended(plan.horizon).inputs.arrays()
     for origin in origins:
         known = data.head(origin)
@@ -314,7 +316,7 @@ def _run(plan: _Plan, data: Data, origins: list[int]) -> list[dict[str, Any]]:
             laws = {"model": Predictive.of_paths(paths, ahead)} | _baselines(known.y, ahead + 1, plan.period)
             where = {"origin": origin - 1, "horizon": ahead + 1, "time": origin + ahead}
             for name, law in laws.items():
-                scores = law.scored(observed, plan.prob, integer=plan.model._integer)
+                scores = law.scored(observed, plan.prob, integer=integer)
                 rows.append({"method": name} | where | scores)
     return rows
 

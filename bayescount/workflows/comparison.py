@@ -1,20 +1,15 @@
 """Leave-one-out comparison of fits, on the same values."""
 
-import warnings
 from collections.abc import Hashable, Mapping
 from functools import reduce
 from typing import Any
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 
-from bayescount import compat
 from bayescount.errors import DataError, DataWarning, EstimateWarning, warn
-from bayescount.inference.posterior import Posterior
+from bayescount.inference.comparison import loo_table
 from bayescount.results.fit import Fit
-
-_MAX_CELLS = 40_000_000  # of one fit's pointwise log-likelihood; past it, the draws are thinned
 
 
 def compare(fits: Mapping[Any, Fit]) -> pd.DataFrame:
@@ -40,22 +35,13 @@ def compare(fits: Mapping[Any, Fit]) -> pd.DataFrame:
     """
     _check_comparable(fits)
     times = _common_times(fits)
-    with warnings.catch_warnings(), np.errstate(all="ignore"):
-        warnings.simplefilter("ignore")  # ArviZ's do not name the fit; ours follow
-        loos = [_loo(name, fit._posterior, times) for name, fit in fits.items()]
-        table = compat.comparison_table(loos)
-    table["high_k"] = [int(np.sum(~(np.asarray(loo.pareto_k) <= loo.good_k))) for loo in loos]
-    for name, loo, high in zip(fits, loos, table["high_k"], strict=True):
-        if high:
-            warn(
-                f"{name}: Pareto k is above {loo.good_k:.2f} at {high} of {len(times)} values, so its LOO "
-                "score may be too good. The fit leans on those values; confirm with bc.backtest.",
-                EstimateWarning,
-            )
-    table.index = pd.Index(list(fits), name="model", tupleize_cols=False)
-    table = table.assign(warning=table["high_k"] > 0, n=len(times))
-    table = table.sort_values("elpd_loo", ascending=False, kind="stable")
-    table.insert(0, "rank", range(len(table)))
+    table = loo_table({name: fit._posterior for name, fit in fits.items()}, times)
+    for name, high in table["high_k"][table["warning"]].items():
+        warn(
+            f"{name}: Pareto k is too high at {high} of {len(times)} values, so its LOO "
+            "score may be too good. The fit leans on those values; confirm with bc.backtest.",
+            EstimateWarning,
+        )
     return table
 
 
@@ -68,7 +54,7 @@ def _check_comparable(fits: Any) -> None:
                 f"{name!r} is a {type(fit).__name__}, not the result of model.fit(). "
                 "Compare classical estimates by their aic or bic, or with bc.backtest."
             )
-    kinds: dict[bool, Hashable] = {fit.model._integer: name for name, fit in fits.items()}
+    kinds: dict[bool, Hashable] = {fit._posterior.model._integer: name for name, fit in fits.items()}
     if len(kinds) > 1:
         raise DataError(
             f"{kinds[True]!r} gives probabilities of integers and {kinds[False]!r} a density, so their "
@@ -101,25 +87,3 @@ def _common_times(fits: Mapping[Any, Fit]) -> pd.Index:
             DataWarning,
         )
     return times
-
-
-def _loo(name: Hashable, posterior: Posterior, times: pd.Index) -> Any:
-    if posterior.count * len(posterior.scored) <= _MAX_CELLS:
-        posterior.add_log_likelihood()
-        values = posterior.datasets["log_likelihood"]["y"].values.reshape(posterior.count, -1)
-    else:
-        values = posterior.log_likelihood(max(_MAX_CELLS // len(posterior.scored), 200))
-    values = values[None, :, posterior.data.timeline.index[posterior.scored].get_indexer(times)]
-    if (broken := ~np.isfinite(values).all(axis=(0, 1))).any():
-        raise DataError(
-            f"{name!r} has no finite score at {times[broken][0]}: its fit has collapsed, or rules that value out. "
-            "Read its warnings, and leave it out of the comparison."
-        )
-    group = xr.Dataset({"y": (("chain", "draw", "time"), values)})
-    efficiency = np.clip(
-        np.nan_to_num(posterior.convergence["ess"].median() / values.shape[1], nan=1), 0.05, 1
-    )
-    scale = {} if compat.is_arviz_1() else {"scale": "log"}
-    return compat.arviz().loo(
-        compat.container({"log_likelihood": group}), pointwise=True, reff=float(efficiency), **scale
-    )

@@ -178,10 +178,10 @@ def _repeat(
         laws = {
             "model": Predictive.of_paths(paths, column),
             "median": median_fill,
-            "linear": _interpolated(left, seen, position, integer=model._integer),
+            "linear": _interpolated(left, seen, position, integer=posterior.model._integer),
         }
         for name, law in laws.items():
-            scores = law.scored(data.y[position], prob, integer=model._integer)
+            scores = law.scored(data.y[position], prob, integer=posterior.model._integer)
             rows.append({"method": name, "time": position} | scores)
     return rows
 
