@@ -3,7 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint examples
+.PHONY: demo test lint calibration examples site
 
 # The main job if the real series are at hand; otherwise the sunspot demo, which needs no file.
 RIVERS := $(or $(BAYESCOUNT_DATA),../shared/data)/colombia_rivers.csv
@@ -26,15 +26,22 @@ lint: $(VENV)/.lint
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
+# A short run of one case from each family. samplers/README.md has the full study.
+calibration: $(VENV)/.package
+	OMP_NUM_THREADS=1 $(BIN)/python samplers/calibrate.py --quick
+
+site: $(VENV)/.docs
+	$(BIN)/mkdocs build --strict
+
 examples: $(VENV)/.examples
 	$(BIN)/python docs/run_examples.py
 	$(BIN)/python notebooks/run.py
 
 $(VENV)/.package: pyproject.toml
 	$(PYTHON) -m venv $(VENV)
-	$(BIN)/python -m pip install --quiet --editable .
+	$(BIN)/python -m pip install --quiet $(PIP_ARGS) --editable .
 	touch $@
 
-$(VENV)/.test $(VENV)/.lint $(VENV)/.examples: $(VENV)/.%: $(VENV)/.package
-	$(BIN)/python -m pip install --quiet --editable ".[$*]"
+$(VENV)/.test $(VENV)/.lint $(VENV)/.examples $(VENV)/.docs: $(VENV)/.%: $(VENV)/.package
+	$(BIN)/python -m pip install --quiet $(PIP_ARGS) --editable ".[$*]"
 	touch $@

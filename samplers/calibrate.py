@@ -1,6 +1,6 @@
 """Simulation-based calibration: draw from the prior, simulate, fit, and test the ranks of the truth.
 
-    python samplers/calibrate.py [--replications 200] [--jobs 2] [--fault] [CASE_PREFIX ...]
+    python samplers/calibrate.py [--replications 200] [--jobs 2] [--fault] [--quick] [CASE_PREFIX ...]
 
 Each module in `calibration/` holds `CASES`: by name, a function from a Generator to
 ``{quantity: (true value, posterior draws)}``. It may hold `FAULTS`, cases with a planted fault that
@@ -20,6 +20,7 @@ from studies import cases_in, generator, replicate
 
 KEPT = 99  # draws a fit is thinned to, so that they are close to independent
 LEVEL = 0.01  # of each case's test, over all its quantities
+QUICK = ("TAR t, gaps", "INAR, terms", "latent poisson, sparse", "INGARCH identity")
 
 
 def scaled_ranks(kind, name, seed, replication):
@@ -51,7 +52,10 @@ def main():
     parser.add_argument("--jobs", type=int, default=2)
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--fault", action="store_true", help="run the planted faults, which must be caught")
+    parser.add_argument("--quick", action="store_true", help="40 replications of one case from each family")
     args = parser.parse_args()
+    if args.quick:
+        args.prefixes, args.replications = QUICK, 40
     kind = "FAULTS" if args.fault else "CASES"
     known = cases_in("calibration", kind)
     cases = [name for name in known if name.startswith(tuple(args.prefixes))]

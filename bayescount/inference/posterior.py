@@ -1,7 +1,6 @@
 """A posterior as checks, plots and workflows read it."""
 
 import zlib
-from collections.abc import Hashable
 from contextlib import suppress
 from functools import cached_property
 from typing import Any, Protocol
@@ -135,7 +134,7 @@ class Posterior:
     def regime_probabilities(self) -> np.ndarray:
         return self.process.regime_probabilities(self.draws, self.rng("regimes"))
 
-    def effects(self, steps: np.ndarray | float = 1.0) -> dict[Hashable, Effect]:
+    def effects(self, steps: np.ndarray | float = 1.0) -> dict[Any, Effect]:
         """Of a change of `steps` in each covariate."""
         return self.process.effects({**self.draws, "coef": self.draws["coef"] * steps})
 

@@ -1,7 +1,7 @@
 """What a model supplies so that it inherits every verb."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -156,7 +156,7 @@ class Process(ABC):
         """The structure that `scalars` is conditional on, with its probability; empty if there is none."""
         return ""
 
-    def effects(self, draws: Draws) -> dict[Hashable, Effect]:
+    def effects(self, draws: Draws) -> dict[Any, Effect]:
         """By covariate, or by covariate and regime."""
         ratios = np.exp(draws["coef"]).T
         return {str(name): Effect(r, r) for name, r in zip(self.coords["covariate"], ratios, strict=True)}

@@ -36,7 +36,7 @@ class Model(ABC):
 
     methods: ClassVar[tuple[str, ...]]  # of `estimate`; the first is the default
     _fit_type: ClassVar[type[Fit]] = Fit
-    _brief_run: ClassVar[dict[str, int]] = {"chains": 2, "draws": 500}  # all that a backtest's paths can use
+    _brief_run: ClassVar[dict[str, Any]] = {"chains": 2, "draws": 500}  # all that a backtest's paths can use
     _inputs: ClassVar[tuple[str, ...]] = ()  # the fields of `Inputs` that it takes
 
     @property

@@ -71,7 +71,8 @@ class Prediction:
             values, masses = self._law
             cumulative = masses.cumsum(axis=1)
             median, lower, upper = (values[(cumulative >= level - 1e-12).argmax(axis=1)] for level in levels)
-            mean, mode = masses @ values, values[masses.argmax(axis=1)]
+            mean = masses @ values
+            mode: np.ndarray | None = values[masses.argmax(axis=1)]
         else:
             # Order statistics keep integers whole, and never subtract one infinity from another.
             median, lower, upper = np.quantile(draws, levels, axis=0, method="inverted_cdf")

@@ -284,7 +284,8 @@ def _learn(plan: _Plan, known: Data) -> tuple[Callable[[Data, np.random.Generato
 
 def _sampled(plan: _Plan, known: Data) -> Posterior:
     """Only `_PATHS` draws are used, so unless told otherwise no more are drawn, provided that they have mixed."""
-    model, options = plan.model, plan.sampling | {"random_seed": task_seed(plan.seed, "fit", len(known.y))}
+    model = plan.model
+    options: dict[str, Any] = plan.sampling | {"random_seed": task_seed(plan.seed, "fit", len(known.y))}
     if model._brief_run and not {"draws", "tune", "chains"} & set(options):
         brief = model._sample(known, **model._brief_run, **options)
         common = brief.convergence[brief.convergence["share"] > 0.5]
