@@ -15,6 +15,7 @@ _EXPORTS = {
     "BreakINAR": "models.inar.breaks",
     "LatentSETAR": "models.latent.model",
     "INGARCH": "models.ingarch.model",
+    "Auto": "models.auto.model",
     "Prior": "priors",
     "StandardizedT": "models.tar.distributions",
     "StandardizedGamma": "models.tar.distributions",
@@ -49,6 +50,7 @@ if TYPE_CHECKING:
     from bayescount.errors import ForecastWarning as ForecastWarning
     from bayescount.io.reader import read_series as read_series
     from bayescount.io.reader import read_table as read_table
+    from bayescount.models.auto.model import Auto as Auto
     from bayescount.models.inar.breaks import BreakINAR as BreakINAR
     from bayescount.models.inar.periodic import INAR as INAR
     from bayescount.models.inar.periodic import ThresholdINAR as ThresholdINAR

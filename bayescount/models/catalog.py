@@ -17,6 +17,7 @@ CLASS_NAMES = {
     "break-inar": "BreakINAR",
     "latent-setar": "LatentSETAR",
     "ingarch": "INGARCH",
+    "auto": "Auto",
 }
 
 

@@ -1,0 +1,1 @@
+"""A pool of the models that suit a series."""

@@ -1,0 +1,106 @@
+"""The models that suit a series.
+
+They differ where one series cannot be trusted to decide: in the scale, in whether the level wanders, in the length
+of the memory, in the tails, and in having regimes. Each is named for those choices.
+"""
+
+from dataclasses import replace
+from typing import Any
+
+from bayescount.data.series import Data
+from bayescount.data.wording import counted
+from bayescount.errors import DataError
+from bayescount.models.auto.survey import Survey
+from bayescount.models.base import Model
+from bayescount.models.ingarch.model import INGARCH
+from bayescount.models.tar.model import TAR
+from bayescount.terms.season import AUTO
+
+FAMILIES = {"TAR": TAR, "INGARCH": INGARCH}
+_SCALES = {None: "raw", "sqrt": "root", "log": "log", "log1p": "log"}
+_LEVELS = {None: "fixed level", "linear": "trend", "drift": "drift"}
+
+_SHORT_MEMORY, _LONG_MEMORY = 3, 10  # lags with a season, and without one: then they must describe any cycle
+_VALUES_PER_LAG = 8
+_LONGEST_SEASONAL_LAG = 53
+_FEWEST_FOR_REGIMES = 60
+
+
+def candidates(survey: Survey, data: Data, trend: str | None = AUTO) -> dict[str, Model]:
+    if data.inputs.exposure is not None and survey.support != "count":
+        raise DataError(
+            f"An exposure multiplies the mean of a count, but the values of {data.name} are not all counts. "
+            "Divide the series by it, or pass it as a covariate in exog."
+        )
+    models: list[Any] = []
+    if survey.support == "count":
+        models += _count_models(survey, data)
+    if data.inputs.exposure is None:
+        models += _autoregressions(survey, data)
+    if trend != AUTO:
+        models = [replace(model, trend=trend) for model in models]
+    return {_name(model): model for model in models}
+
+
+def has_regimes(model: Any) -> bool:
+    return model.regimes != 1
+
+
+def seen_by(model: Model, data: Data) -> Data:
+    """`data` without the threshold series, unless `model` has a use for it."""
+    return data if has_regimes(model) else replace(data, inputs=replace(data.inputs, z=None))
+
+
+def _count_models(survey: Survey, data: Data) -> list[Model]:
+    season: Any = survey.possible_seasons or None
+    models: list[Model] = [INGARCH(regimes=1, season=season, trend="drift")]
+    alone = data.inputs.exposure is not None
+    if alone:
+        lags = _lags(survey, seasonal=False)
+        models += [INGARCH(p=lags, regimes=1, season=season, trend=trend) for trend in (None, "linear")]
+    if (alone or survey.small_counts) and _seeks_regimes(survey, data):
+        models.append(INGARCH(season=survey.seasons or None))
+    return models
+
+
+def _autoregressions(survey: Survey, data: Data) -> list[Model]:
+    root = None if survey.negative else "sqrt"
+    log = "log1p" if survey.support == "count" else root if survey.zeros or survey.negative else "log"
+    heavy, lags = "normal" if survey.tied else "t", _lags(survey, seasonal=False)
+    evident: Any = survey.seasons or None
+    possible: Any = survey.possible_seasons or None
+    plain: dict[str, Any] = {"regimes": 1, "season": evident, "trend": "drift"}
+    models: list[Model] = [
+        TAR(heavy, transform=root, lags=_lags(survey, seasonal=True), **plain),
+        TAR(heavy, transform=log, lags=[1], **plain),
+        TAR("normal", lags=lags, **plain),
+        TAR("normal", transform=log, lags=lags, regimes=1, season=possible),
+    ]
+    if not survey.small_counts and _seeks_regimes(survey, data):
+        delay = [1, 2] if data.z is None else [0, 1, 2]
+        models.append(TAR(heavy, transform=log, max_regimes=3, delay=delay, season=evident))
+    return models
+
+
+def _seeks_regimes(survey: Survey, data: Data) -> bool:
+    return data.z is not None or survey.observed >= _FEWEST_FOR_REGIMES
+
+
+def _lags(survey: Survey, *, seasonal: bool) -> list[int]:
+    """The latest values; and those of one and two seasons ago, which let a season change its shape."""
+    memory = _SHORT_MEMORY if survey.seasons else _LONG_MEMORY
+    lags = set(range(1, max(1, min(memory, survey.observed // _VALUES_PER_LAG)) + 1))
+    for period in survey.seasons if seasonal else ():
+        for lag in (round(period), round(2 * period)):
+            if lag <= min(_LONGEST_SEASONAL_LAG, survey.observed / 4):
+                lags |= {lag, lag + 1}
+    return sorted(lags)
+
+
+def _name(model: Any) -> str:
+    """Such as "root t TAR, drift, 7 lags"."""
+    form = "regimes" if has_regimes(model) else _LEVELS[model.trend]
+    if isinstance(model, INGARCH):
+        return f"INGARCH, {form}"
+    memory = "" if has_regimes(model) else f", {counted(len(model.lags), 'lag')}"
+    return f"{_SCALES[model.transform]} {model.noise} TAR, {form}{memory}"

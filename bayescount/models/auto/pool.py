@@ -1,0 +1,176 @@
+"""Several posteriors that predict as one."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from functools import reduce
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bayescount.data.series import Data
+from bayescount.data.support import narrowest_support
+from bayescount.errors import DataError
+from bayescount.inference.comparison import loo_table
+from bayescount.inference.posterior import Posterior, Specification
+from bayescount.inference.process import Paths
+from bayescount.inference.recursion import OneStep
+from bayescount.inference.structure import Structure
+from bayescount.io.storage import Saved
+from bayescount.models.auto.blending import blend
+from bayescount.models.auto.members import FAMILIES, seen_by
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """What was decided of the members, in JSON's types."""
+
+    weights: dict[str, float]  # heaviest first
+    reasons: list[str]
+    candidates: list[str]  # every model that was tried, as it prints
+    weighed_at: int  # the length of the series then
+
+
+class Pool(Posterior):
+    """It forecasts and imputes with all its members. Whatever needs parameters or a likelihood is the leader's."""
+
+    def __init__(
+        self, model: Specification, data: Data, members: Mapping[str, Posterior], verdict: Verdict, seed: int
+    ) -> None:
+        self.members = {name: members[name] for name in verdict.weights}
+        self.verdict, self._data = verdict, data
+        self.leader = next(iter(self.members.values()))
+        super().__init__(model, self.leader.process, self.leader.datasets, seed)
+
+    @property
+    def process_model(self) -> Any:
+        return self.leader.model
+
+    @property
+    def data(self) -> Data:
+        return self._data
+
+    @property
+    def weights(self) -> pd.Series:
+        return pd.Series(self.verdict.weights, name="weight").rename_axis("member")
+
+    def forecast(self, data: Data, horizon: int, rng: np.random.Generator, count: int | None = None) -> Paths:
+        def paths_of(member: Any, size: int) -> Paths:
+            return member.forecast(seen_by(member.model, data), horizon, rng, size)
+
+        return self._pooled(self._able(data), paths_of, count or self.count, data, rng)
+
+    def impute(self, which: str, rng: np.random.Generator) -> Paths:
+        if which == "series":
+            return self._pooled(self.members, lambda m, _: m.impute(which, rng), self.count, self.data, rng)
+        for member in self.members.values():
+            if member.data.z is not None:
+                return member.impute(which, rng)
+        raise DataError("No member of this pool uses the threshold_series. To impute it, fit TAR() instead.")
+
+    def _able(self, data: Data) -> dict[str, Posterior]:
+        """The members that can read `data`: a backtest may bring the first zero, fraction or negative value."""
+        if _kind(data) == _kind(self.data):
+            return self.members
+        able, refusals = {}, []
+        for name, member in self.members.items():
+            try:
+                member.process_model._check(seen_by(member.process_model, data))
+                able[name] = member
+            except DataError as refusal:
+                refusals.append(refusal)
+        if not able:
+            raise refusals[0]
+        return able
+
+    def _pooled(
+        self,
+        members: Mapping[str, Posterior],
+        paths_of: Callable[[Posterior, int], Paths],
+        count: int,
+        data: Data,
+        rng: np.random.Generator,
+    ) -> Paths:
+        count = min(count, self.count)
+        found = [paths_of(member, count) for member in members.values()]
+        even = [paths.draws[np.arange(count) * len(paths.draws) // count] for paths in found]
+        pooled = blend(even, self.weights[list(members)].to_numpy(), rng)
+        # A member's explosions are outvoted. That the threshold series is made up is for the user to know.
+        doubts = [d for paths in found for d in paths.doubts if data.z is not None and "simulated" in d]
+        return Paths(_on_support(pooled, data), doubts=tuple(dict.fromkeys(doubts)))
+
+    def replicate(self, count: int | None, rng: np.random.Generator) -> np.ndarray:
+        return _on_support(super().replicate(count, rng), self.data)
+
+    def predictive_groups(
+        self, count: int, rng: np.random.Generator, *, every_draw: bool
+    ) -> dict[str, xr.Dataset]:
+        return self.leader.predictive_groups(count, rng, every_draw=every_draw)
+
+    def one_step(self, count: int, rng: np.random.Generator, level: float | None = None) -> OneStep:
+        law = super().one_step(count, rng, level)
+        whole = self.model._integer and law.upper is not None
+        return replace(law, upper=np.floor(law.upper)) if whole else law  # type: ignore[arg-type]
+
+    def misfit(self) -> list[str]:
+        """None: what one member cannot describe, the others and the weights make up for."""
+        return []
+
+    def structure(self) -> Structure:
+        found = self.leader.structure()
+        findings = (*self.verdict.reasons, *found.findings)
+        return replace(found, findings=findings, more={"weights": self.weights} | found.more)
+
+    def comparison(self, *, counts_only: bool) -> pd.DataFrame:
+        members = {
+            k: m for k, m in self.members.items() if m.process.integer or not counts_only
+        } or self.members
+        common = reduce(np.intersect1d, (member.scored for member in members.values()))
+        table = loo_table(members, self.data.timeline.index[common]).loc[list(members)]
+        weights = self.weights[list(members)].to_numpy()
+        return table.assign(rank=range(len(table)), weight=weights / weights.sum())
+
+    def saved(self, *, log_likelihood: bool = True) -> Saved:
+        """The leader's groups keep their names, so that ArviZ opens the file. Other members' take a prefix."""
+        datasets, decided, described = {}, {}, []
+        for at, member in enumerate(self.members.values()):
+            part = member.saved(log_likelihood=log_likelihood and not at)
+            datasets |= {_prefix(at) * bool(at) + name: group for name, group in part.datasets.items()}
+            decided |= {_prefix(at) + name: value for name, value in part.decided.items()}
+            described.append([part.model, part.arguments, str(part.seed)])
+        decided |= {"members": described, "verdict": vars(self.verdict)}
+        return Saved(
+            type(self.model).__name__, self.model._arguments(), self.data, datasets, self.seed, decided
+        )
+
+    @classmethod
+    def restored(cls, model: Specification, saved: Saved) -> "Pool":
+        verdict, members = Verdict(**saved.decided["verdict"]), []
+        for at, (family, arguments, seed) in enumerate(saved.decided["members"]):
+            member = FAMILIES[family](**arguments)
+            process = member._bind(seen_by(member, saved.data), _with_prefix(saved.decided, _prefix(at)))
+            own = {name: group for name, group in saved.datasets.items() if not name.startswith("member")}
+            datasets = _with_prefix(saved.datasets, _prefix(at)) if at else own
+            datasets.pop("observed_data", None)
+            members.append(Posterior(member, process, datasets, int(seed)))
+        return cls(model, saved.data, dict(zip(verdict.weights, members, strict=True)), verdict, saved.seed)
+
+
+def _prefix(position: int) -> str:
+    return f"member{position}_"
+
+
+def _with_prefix(items: Mapping[str, Any], prefix: str) -> dict[str, Any]:
+    return {name.removeprefix(prefix): item for name, item in items.items() if name.startswith(prefix)}
+
+
+def _kind(data: Data) -> tuple[str, float]:
+    return narrowest_support(data.y), np.sign(np.nanmin(data.y))
+
+
+def _on_support(draws: np.ndarray, data: Data) -> np.ndarray:
+    """Whole numbers if the series has no others, and none below zero if it has none."""
+    support, sign = _kind(data)
+    draws = draws if sign < 0 else np.maximum(draws, 0.0)
+    return np.rint(draws) if support in ("count", "integer") else draws
