@@ -17,9 +17,11 @@ from bayescount.io.storage import FORMAT
 from bayescount.models.catalog import MODELS
 
 ARGUMENTS = {
-    "tar": {"noise": "lognormal", "max_regimes": 2, "max_order": 1},
-    "inar": {"innovation": "negbinomial"},
+    "tar": {"transform": "sqrt", "max_regimes": 2, "lags": [1, 3], "season": 4, "trend": "drift"},
+    "inar": {"innovation": "negbinomial", "season": 4, "trend": "linear"},
     "threshold-inar": {"period": 2},
+    "latent-setar": {"regimes": None, "trend": "drift"},
+    "ingarch": {"season": 4, "trend": "drift", "zero_inflated": True, "max_breaks": 1},
 }
 
 
@@ -36,7 +38,8 @@ def main():
             continue
         y, z = (counts + 0.5, rain) if name == "tar" else (counts, None)
         options = {"draws": 8, "tune": 50, "chains": 2, "cores": 1, "random_seed": 1, "progressbar": False}
-        fit = kind(**ARGUMENTS.get(name, {})).fit(y, threshold_series=z, **options)
+        inputs = {"exog": rain.mask(months == "2021-03-01")} if "exog" in kind._inputs else {}
+        fit = kind(**ARGUMENTS.get(name, {})).fit(y, threshold_series=z, **inputs, **options)
         fit.save(path)
         write_csv(fit.summary()[["mean"]], path.with_suffix(".csv"))
         print(f"{path.name}: {path.stat().st_size // 1000} kB")

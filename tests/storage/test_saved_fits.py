@@ -197,7 +197,8 @@ def test_fits_from_earlier_releases_still_open(name):
         assert type(fit.model) is MODELS[name]
         expected = pd.read_csv(path.with_suffix(".csv"), index_col=0)["mean"]
         np.testing.assert_allclose(fit.summary()["mean"][expected.index], expected, rtol=1e-9)
-        forecast = fit.forecast(2).summary()
+        future = {"exog": {"rain": 2.0}} if "coef" in fit._posterior.draws else {}
+        forecast = fit.forecast(2, **future).summary()
         assert list(forecast.index) == list(pd.to_datetime(["2023-05-01", "2023-06-01"]))
         assert np.isfinite(forecast["median"]).all()
         assert list(fit.impute().summary().index) == [pd.Timestamp("2020-11-01")]
