@@ -1,11 +1,14 @@
 """Speed and memory, as ratios within one run.
 
-    python samplers/benchmark.py [speed] [first-run] [growth] [--only TEXT] [--seeds 3]
+    python samplers/benchmark.py [PART ...] [--only TEXT] [--seeds 3] [--draws 1000] [--release c91f479]
 
-speed: effective draws of the slowest parameter per CPU second of the whole fit call, with a warm
-compile cache, as the median over seeds, beside the baselines in `baselines/`.
-first-run: wall time with empty compile caches, and what a second data set then compiles.
+speed: effective draws of the slowest parameter per CPU second of the whole fit call, with a warm compile cache, as
+the median over seeds, beside the baselines in `baselines/`. Every sampler spends half of its run on warm-up.
+released: the work in `workloads.py`, under this code and under a release, given as a folder or a git reference.
+terms: the CPU time of a fit with three covariates and a season, over that of the plain fit.
 growth: CPU time and peak allocation at ten times the usual length.
+first-run: CPU time with empty compile caches, and what a second data set then compiles.
+pytensor: the parts of the TAR's engine that are compiled loops, beside the same parts as PyTensor graphs.
 """
 
 import argparse
@@ -16,25 +19,25 @@ import os
 import pkgutil
 import subprocess
 import sys
-import tempfile
-import time
 import tracemalloc
 import warnings
-from pathlib import Path
+from contextlib import nullcontext
 
 import baselines
 import numpy as np
+import workloads
+from baselines import timed
 
 
-def modules():
-    return [importlib.import_module(f"baselines.{m.name}") for m in pkgutil.iter_modules(baselines.__path__)]
+def listed(kind):
+    """The `ROWS` or the items of `GROWTH` of every module in `baselines/`."""
+    for found in pkgutil.iter_modules(baselines.__path__):
+        entries = getattr(importlib.import_module(f"baselines.{found.name}"), kind, ())
+        yield from entries.items() if isinstance(entries, dict) else entries
 
 
-def timed(call):
-    """The result, and the CPU seconds of this process and its children."""
-    before = sum(os.times()[:4])
-    result = call()
-    return result, sum(os.times()[:4]) - before
+def lengths(args):
+    return nullcontext() if args.draws is None else baselines.drawing(args.draws)
 
 
 def print_row(*cells, header=False):
@@ -47,36 +50,47 @@ def verdict(met):
     return "met" if met else "MISSED"
 
 
-def rate(contender, seeds):
-    """The median rate, and the slowest parameter in that run."""
+def rate(contender, args):
+    """The median rate, with that run's slowest parameter and number of draws."""
     rates = []
-    for seed in range(1, seeds + 1):
+    for seed in range(1, args.seeds + 1):
         with baselines.warming_up():
             contender(seed)()
-        result, seconds = timed(contender(seed))
+        with baselines.drawing(args.draws or 1000):
+            result, seconds = timed(contender(seed))
         name, ess = baselines.slowest(result)
-        rates.append((ess / seconds, name))
+        rates.append((ess / seconds, name, baselines.draws_of(result)))
     return sorted(rates)[len(rates) // 2]
 
 
 def speed(args):
-    print_row("Work", "bayescount (slowest)", "Baselines", "Ratio to the best", "Target", "", header=True)
-    for row in (row for module in modules() for row in module.ROWS if args.only in row.name):
+    print_row(
+        "Work",
+        "bayescount (slowest; draws)",
+        "Baselines (draws)",
+        "Ratio to the best",
+        "Target",
+        "",
+        header=True,
+    )
+    for row in (row for row in listed("ROWS") if args.only in row.name):
         rates, notes = {}, []
         for name, contender in {"ours": row.ours, **row.baselines}.items():
             try:
-                rates[name] = rate(contender, args.seeds)
+                rates[name] = rate(contender, args)
             except baselines.Skipped as reason:
                 notes.append(f"{name} skipped: {reason}")
         if "ours" not in rates:
             print_row(row.name, notes[0], "", "", row.target, "")
             continue
-        ours, slowest = rates.pop("ours")
-        ratio = ours / max(value for value, _ in rates.values())
-        others = ", ".join([f"{name} {value:.3g}" for name, (value, _) in rates.items()] + notes)
+        ours, slowest, count = rates.pop("ours")
+        ratio = ours / max(value for value, *_ in rates.values())
+        others = ", ".join(
+            [f"{name} {value:.3g} ({draws})" for name, (value, _, draws) in rates.items()] + notes
+        )
         print_row(
             row.name,
-            f"{ours:.0f} (`{slowest}`)",
+            f"{ours:.0f} (`{slowest}`; {count})",
             others,
             f"{ratio:.3g}",
             row.target,
@@ -84,13 +98,57 @@ def speed(args):
         )
 
 
+def released(args):
+    print_row("Work", "This code", "The release", "Times better", "Target", "", header=True)
+    with workloads.source_of(args.release) as release:
+        for name, work in workloads.WORK.items():
+            if args.only in name:
+                try:
+                    ours, theirs = (
+                        workloads.measure(name, source, args.seeds) for source in (workloads.ROOT, release)
+                    )
+                except baselines.Skipped as reason:
+                    print_row(name, f"skipped: {reason}", "", "", work.target, "")
+                    continue
+                ratio = theirs / ours if work.unit == "s" else ours / theirs
+                figures = (f"{value:.3g} {work.unit}" for value in (ours, theirs))
+                print_row(name, *figures, f"{ratio:.2f}", work.target, verdict(ratio >= work.target))
+
+
+def terms(args):
+    from baselines.terms import FAMILIES, fit_call
+
+    print_row("Model", "Plain", "Three covariates and a season", "Ratio", "Target", "", header=True)
+    for name in (name for name in FAMILIES if args.only in name):
+        calls = [fit_call(name, 300, terms=given) for given in (False, True)]
+        for call in calls:
+            with baselines.warming_up():
+                call()
+        with lengths(args):
+            plain, full = (timed(call)[1] for call in calls)
+        print_row(
+            name,
+            f"{plain:.1f} s",
+            f"{full:.1f} s",
+            f"{full / plain:.1f}",
+            "at most 3",
+            verdict(full <= 3 * plain),
+        )
+
+
+def pytensor_parts(args):
+    from baselines.graphs import comparisons
+
+    print_row("Part", "Compiled loop", "PyTensor", "Ratio", header=True)
+    for name, loop, graph in comparisons():
+        print_row(name, f"{loop * 1e6:.0f} µs", f"{graph * 1e6:.0f} µs", f"{graph / loop:.1f}")
+
+
 def cold_process(args):
     """Runs in a new process, whose caches are in an empty folder."""
     from baselines import tar
 
-    started = time.monotonic()
-    getattr(tar, args.cold_process)("t 2", 300, 1)()
-    result = {"seconds": time.monotonic() - started}
+    result = {"seconds": timed(getattr(tar, args.cold_process)("t 2", 300, 1))[1]}
     if args.cold_process == "ours":
         from numba.core import event
 
@@ -103,21 +161,14 @@ def cold_process(args):
 def first_run(args):
     results = {}
     for contender in ("ours", "hand_written_pymc"):
-        with tempfile.TemporaryDirectory() as folder:
-            caches = {
-                "PYTENSOR_FLAGS": f"base_compiledir={folder}",
-                "NUMBA_CACHE_DIR": str(Path(folder, "numba")),
-            }
+        with workloads.empty_caches() as caches:
             command = [sys.executable, __file__, "--cold-process", contender]
             output = subprocess.run(
                 command, env=os.environ | caches, capture_output=True, text=True, check=True
             )
         results[contender] = json.loads(output.stdout.splitlines()[-1])
-    ours, theirs, compiled = (
-        results["ours"]["seconds"],
-        results["hand_written_pymc"]["seconds"],
-        results["ours"]["compiled"],
-    )
+    ours, theirs = results["ours"]["seconds"], results["hand_written_pymc"]["seconds"]
+    compiled = results["ours"]["compiled"]
     print_row("Work", "bayescount", "PyMC", "Ratio", "Target", "", header=True)
     print_row(
         "First TAR fit, empty caches",
@@ -149,18 +200,26 @@ def cost(fit_of_length, length):
 
 def growth(args):
     print_row("Model", "Usual length", "Time at 10 times", "Memory at 10 times", "Target", "", header=True)
-    for name, (length, fit_of_length) in (item for module in modules() for item in module.GROWTH.items()):
+    for name, (length, fit_of_length) in listed("GROWTH"):
         if args.only in name:
             with baselines.warming_up():
                 fit_of_length(length)()
                 fit_of_length(10 * length)()
-            ratios = cost(fit_of_length, 10 * length) / cost(fit_of_length, length)
+            with lengths(args):
+                ratios = cost(fit_of_length, 10 * length) / cost(fit_of_length, length)
             print_row(
                 name, length, *(f"{ratio:.1f}" for ratio in ratios), "at most 12", verdict(ratios.max() <= 12)
             )
 
 
-PARTS = {"speed": speed, "first-run": first_run, "growth": growth}
+PARTS = {
+    "speed": speed,
+    "released": released,
+    "terms": terms,
+    "growth": growth,
+    "first-run": first_run,
+    "pytensor": pytensor_parts,
+}
 
 
 def main():
@@ -170,6 +229,10 @@ def main():
     parser.add_argument("parts", nargs="*", metavar="PART", help=f"any of {', '.join(PARTS)}; all by default")
     parser.add_argument("--only", default="", help="the rows whose name holds this text")
     parser.add_argument("--seeds", type=int, default=3)
+    parser.add_argument(
+        "--draws", type=int, help="for each chain; by default 1000 for speed, and else each model's own"
+    )
+    parser.add_argument("--release", default="c91f479", help="its folder, or a git reference")
     parser.add_argument("--cold-process", help=argparse.SUPPRESS)
     args = parser.parse_args()
     if unknown := set(args.parts) - set(PARTS):

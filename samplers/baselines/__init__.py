@@ -1,9 +1,10 @@
 """The rows of `benchmark.py`, one module for each family of models, and the tools they share.
 
-A module holds `ROWS`, a list of `Row`, and `GROWTH`: by model name, the usual length and a function from
+A module may hold `ROWS`, a list of `Row`, and `GROWTH`: by model name, the usual length and a function from
 a length to a ready fit call.
 """
 
+import importlib.util
 import os
 import shutil
 import subprocess
@@ -37,22 +38,38 @@ class Row:
 
 
 @contextmanager
-def warming_up():
-    """Within this, every sampler takes only a few draws: enough to fill the compile caches."""
+def drawing(draws):
+    """Within this, every chain under `pm.sample`, ours too, takes `draws` draws after as many of warm-up."""
     import pymc as pm
 
-    sample, run = pm.sample, subprocess.run
+    sample = pm.sample
 
-    def briefly(*_, **options):
-        return sample(**(options | {"draws": 20, "tune": 20}))
+    def as_told(*_, **options):
+        return sample(**(options | {"draws": draws, "tune": draws}))
+
+    with mock.patch("pymc.sample", as_told):
+        yield
+
+
+@contextmanager
+def warming_up():
+    """Within this, every sampler takes only a few draws: enough to fill the compile caches."""
+    run = subprocess.run
 
     def without_jags(command, **options):
         if command[0] == "jags":
             raise Skipped("JAGS compiles nothing that it keeps")
         return run(command, **options)
 
-    with mock.patch("pymc.sample", briefly), mock.patch("subprocess.run", without_jags), suppress(Skipped):
+    with drawing(20), mock.patch("subprocess.run", without_jags), suppress(Skipped):
         yield
+
+
+def timed(call):
+    """The result, and the CPU seconds of this process and its children."""
+    before = sum(os.times()[:4])
+    result = call()
+    return result, sum(os.times()[:4]) - before
 
 
 def data_file(name):
@@ -63,10 +80,11 @@ def data_file(name):
 
 
 def slowest(result):
-    """The name and bulk ESS of the slowest quantity of a bayescount Fit, or of (chain, draw, ...) arrays."""
+    """The name and bulk ESS of the slowest quantity of a Fit, ours or the release's, or of (chain, draw, ...) arrays."""
     if not isinstance(result, dict):
         # The same rule as the fit's own warning: quantities that hardly ever exist have no ESS to speak of.
-        table = result._convergence[result._convergence.share >= 0.05]
+        table = result._posterior.convergence if hasattr(result, "_posterior") else result._convergence
+        table = table[table.share >= 0.05]
         return table.ess.idxmin(), table.ess.min()
     sizes = {}
     for name, values in result.items():
@@ -77,16 +95,25 @@ def slowest(result):
     return min(sizes.items(), key=lambda item: item[1])
 
 
-def pymc_draws(model, names, seed, **options):
-    """A hand-written PyMC model under `pm.sample`: four chains, with PyMC's default lengths."""
+def draws_of(result):
+    """How many draws were kept, over all chains."""
+    values = next(iter(result.values())) if isinstance(result, dict) else None
+    return result._posterior.count if values is None else values.shape[0] * values.shape[1]
+
+
+def pymc_draws(model, names, seed, nuts_sampler="pymc", **options):
+    """Four chains of a hand-written PyMC model. Left to itself, PyMC 6 would choose nutpie if that is installed."""
     import pymc as pm
 
+    if importlib.util.find_spec(nuts_sampler) is None:
+        raise Skipped(f"{nuts_sampler} is not installed")
     idata = pm.sample(
         model=model,
         chains=4,
         cores=1,
         random_seed=seed,
         quiet=True,
+        nuts_sampler=nuts_sampler,
         compute_convergence_checks=False,
         **options,
     )
@@ -104,8 +131,8 @@ def _r_dump(values):
     return "".join(f'"{name}" <- {literal(value)}\n' for name, value in values.items())
 
 
-def jags_draws(source, data, inits, names, seed, *, tune=1000, draws=2000, modules=()):
-    """Four chains of a JAGS model, through its command line."""
+def jags_draws(source, data, inits, names, seed, *, draws=1000, modules=()):
+    """Four chains of a JAGS model, through its command line. Like the others, it spends half of its run on warm-up."""
     if shutil.which("jags") is None:
         raise Skipped("JAGS is not installed")
     with tempfile.TemporaryDirectory() as name:
@@ -126,7 +153,7 @@ def jags_draws(source, data, inits, names, seed, *, tune=1000, draws=2000, modul
             script.append(f'parameters in "start{chain}.R", chain({chain})')
         script += [
             "initialize",
-            f"adapt {tune}",
+            f"adapt {draws}",
             *(f"monitor {n}" for n in names),
             f"update {draws}",
             "coda *",

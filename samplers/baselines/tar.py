@@ -1,4 +1,7 @@
-"""The TAR rows. The baselines are told the number of regimes and the orders, and start near the truth."""
+"""The TAR rows. The baselines are told the number of regimes and the orders, and start near the truth.
+
+A threshold makes the likelihood a step function, so nutpie cannot sample these models.
+"""
 
 import runpy
 from functools import partial
@@ -123,9 +126,9 @@ def hand_written_jags(name, n, seed):
     if design.noise == "gamma":
         data["zeros"] = np.zeros(len(x))
         inits |= {"intercept": np.full(count, -0.1), "ar": design.params["ar"], "c": 1.5}
-    lengths = {"tune": 300, "draws": 1000} if len(x) < 1000 else {"tune": 50, "draws": 150}
+    draws = 1000 if len(x) < 1000 else 150
     return lambda: jags_draws(
-        source, data, inits, ["r", "intercept", "ar", "precision", *shape], seed, **lengths
+        source, data, inits, ["r", "intercept", "ar", "precision", *shape], seed, draws=draws
     )
 
 
@@ -135,10 +138,10 @@ def row(label, name, n, target):
 
 
 ROWS = [
-    row("t TAR", "t 2", 300, 10),
+    row("t TAR", "t 2", 300, 30),
     row("t TAR", "t 2", 3000, 5),
     row("log-normal TAR", "log-normal 2", 300, 20),
-    row("Gamma TAR", "Gamma", 300, 3),
+    row("Gamma TAR", "Gamma", 300, 40),
 ]
 GROWTH = {
     f"TAR, {DESIGNS[name].noise}": (300, partial(ours, name, seed=1))
