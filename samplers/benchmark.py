@@ -1,6 +1,6 @@
 """Speed and memory, as ratios within one run.
 
-    python samplers/benchmark.py [PART ...] [--only TEXT] [--seeds 3] [--draws 1000] [--release c91f479]
+    python samplers/benchmark.py [PART ...] [--only REGEX] [--seeds 3] [--draws 1000] [--release c91f479] [--alone]
 
 speed: effective draws of the slowest parameter per CPU second of the whole fit call, with a warm compile cache, as
 the median over seeds, beside the baselines in `baselines/`. Every sampler spends half of its run on warm-up.
@@ -17,6 +17,7 @@ import json
 import logging
 import os
 import pkgutil
+import re
 import subprocess
 import sys
 import tracemalloc
@@ -46,15 +47,16 @@ def print_row(*cells, header=False):
         print("|---" * len(cells) + "|")
 
 
-def verdict(met):
-    return "met" if met else "MISSED"
+def verdict(margin):
+    """`margin` is how far the figure is on the good side of its target; NaN if there was nothing to compare with."""
+    return "" if np.isnan(margin) else "met" if margin >= 0 else "MISSED"
 
 
 def rate(contender, args):
     """The median rate, with that run's slowest parameter and number of draws."""
     rates = []
     for seed in range(1, args.seeds + 1):
-        with baselines.warming_up():
+        with baselines.warming_up():  # at every seed, because a baseline compiles its data into its graph
             contender(seed)()
         with baselines.drawing(args.draws or 1000):
             result, seconds = timed(contender(seed))
@@ -73,9 +75,9 @@ def speed(args):
         "",
         header=True,
     )
-    for row in (row for row in listed("ROWS") if args.only in row.name):
+    for row in (row for row in listed("ROWS") if re.search(args.only, row.name)):
         rates, notes = {}, []
-        for name, contender in {"ours": row.ours, **row.baselines}.items():
+        for name, contender in ({"ours": row.ours} | ({} if args.alone else row.baselines)).items():
             try:
                 rates[name] = rate(contender, args)
             except baselines.Skipped as reason:
@@ -84,7 +86,7 @@ def speed(args):
             print_row(row.name, notes[0], "", "", row.target, "")
             continue
         ours, slowest, count = rates.pop("ours")
-        ratio = ours / max(value for value, *_ in rates.values())
+        ratio = ours / max((value for value, *_ in rates.values()), default=np.nan)
         others = ", ".join(
             [f"{name} {value:.3g} ({draws})" for name, (value, _, draws) in rates.items()] + notes
         )
@@ -94,7 +96,7 @@ def speed(args):
             others,
             f"{ratio:.3g}",
             row.target,
-            verdict(ratio >= row.target),
+            verdict(ratio - row.target),
         )
 
 
@@ -102,24 +104,23 @@ def released(args):
     print_row("Work", "This code", "The release", "Times better", "Target", "", header=True)
     with workloads.source_of(args.release) as release:
         for name, work in workloads.WORK.items():
-            if args.only in name:
+            if re.search(args.only, name):
                 try:
-                    ours, theirs = (
-                        workloads.measure(name, source, args.seeds) for source in (workloads.ROOT, release)
-                    )
+                    ours = workloads.measure(name, workloads.ROOT, args.seeds)
+                    theirs = np.nan if args.alone else workloads.measure(name, release, args.seeds)
                 except baselines.Skipped as reason:
                     print_row(name, f"skipped: {reason}", "", "", work.target, "")
                     continue
                 ratio = theirs / ours if work.unit == "s" else ours / theirs
                 figures = (f"{value:.3g} {work.unit}" for value in (ours, theirs))
-                print_row(name, *figures, f"{ratio:.2f}", work.target, verdict(ratio >= work.target))
+                print_row(name, *figures, f"{ratio:.2f}", work.target, verdict(ratio - work.target))
 
 
 def terms(args):
     from baselines.terms import FAMILIES, fit_call
 
     print_row("Model", "Plain", "Three covariates and a season", "Ratio", "Target", "", header=True)
-    for name in (name for name in FAMILIES if args.only in name):
+    for name in (name for name in FAMILIES if re.search(args.only, name)):
         calls = [fit_call(name, 300, terms=given) for given in (False, True)]
         for call in calls:
             with baselines.warming_up():
@@ -132,7 +133,7 @@ def terms(args):
             f"{full:.1f} s",
             f"{full / plain:.1f}",
             "at most 3",
-            verdict(full <= 3 * plain),
+            verdict(3 * plain - full),
         )
 
 
@@ -176,7 +177,7 @@ def first_run(args):
         f"{theirs:.0f} s",
         f"{ours / theirs:.2f}",
         "at most 3",
-        verdict(ours <= 3 * theirs),
+        verdict(3 * theirs - ours),
     )
     print_row(
         "Functions compiled for a second data set of another length",
@@ -184,7 +185,7 @@ def first_run(args):
         "",
         "",
         0,
-        verdict(compiled == 0),
+        verdict(-compiled),
     )
 
 
@@ -201,14 +202,14 @@ def cost(fit_of_length, length):
 def growth(args):
     print_row("Model", "Usual length", "Time at 10 times", "Memory at 10 times", "Target", "", header=True)
     for name, (length, fit_of_length) in listed("GROWTH"):
-        if args.only in name:
+        if re.search(args.only, name):
             with baselines.warming_up():
                 fit_of_length(length)()
                 fit_of_length(10 * length)()
             with lengths(args):
                 ratios = cost(fit_of_length, 10 * length) / cost(fit_of_length, length)
             print_row(
-                name, length, *(f"{ratio:.1f}" for ratio in ratios), "at most 12", verdict(ratios.max() <= 12)
+                name, length, *(f"{ratio:.1f}" for ratio in ratios), "at most 12", verdict(12 - ratios.max())
             )
 
 
@@ -227,12 +228,13 @@ def main():
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
     parser.add_argument("parts", nargs="*", metavar="PART", help=f"any of {', '.join(PARTS)}; all by default")
-    parser.add_argument("--only", default="", help="the rows whose name holds this text")
+    parser.add_argument("--only", default="", help="the rows whose name matches this regular expression")
     parser.add_argument("--seeds", type=int, default=3)
     parser.add_argument(
         "--draws", type=int, help="for each chain; by default 1000 for speed, and else each model's own"
     )
     parser.add_argument("--release", default="c91f479", help="its folder, or a git reference")
+    parser.add_argument("--alone", action="store_true", help="leave out the baselines and the release")
     parser.add_argument("--cold-process", help=argparse.SUPPRESS)
     args = parser.parse_args()
     if unknown := set(args.parts) - set(PARTS):

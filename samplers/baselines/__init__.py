@@ -80,7 +80,7 @@ def data_file(name):
 
 
 def slowest(result):
-    """The name and bulk ESS of the slowest quantity of a Fit, ours or the release's, or of (chain, draw, ...) arrays."""
+    """The name and bulk ESS of the slowest quantity of any version's Fit, or of (chain, draw, ...) arrays."""
     if not isinstance(result, dict):
         # The same rule as the fit's own warning: quantities that hardly ever exist have no ESS to speak of.
         table = result._posterior.convergence if hasattr(result, "_posterior") else result._convergence
@@ -102,7 +102,7 @@ def draws_of(result):
 
 
 def pymc_draws(model, names, seed, nuts_sampler="pymc", **options):
-    """Four chains of a hand-written PyMC model. Left to itself, PyMC 6 would choose nutpie if that is installed."""
+    """Four chains of a hand-written PyMC model, by PyMC's own NUTS or by "nutpie"."""
     import pymc as pm
 
     if importlib.util.find_spec(nuts_sampler) is None:

@@ -14,7 +14,7 @@ from bayescount.samplers.carlin_chib.candidates import Candidates
 from bayescount.samplers.carlin_chib.evidence import compiled_graph
 from bayescount.samplers.carlin_chib.lattice import _forward, running_sums
 
-ROWS, WIDTH, NODES, REGIMES, POINTS = 300, 6, 14, 4, 40
+LENGTH, WIDTH, NODES, REGIMES, POINTS = 300, 6, 14, 4, 40
 
 
 def seconds(call, repeats=2000):
@@ -30,8 +30,8 @@ def sums(rng):
     total = pt.zeros((NODES, rows.shape[1], rows.shape[1]))[nodes].inc(outer).cumsum(axis=0)
     graph = compiled_graph([rows, weights, nodes], [total])
     data, bins = (
-        (rng.standard_normal((ROWS, WIDTH)), rng.random(ROWS)),
-        rng.integers(NODES - 1, size=(1, ROWS)),
+        (rng.standard_normal((LENGTH, WIDTH)), rng.random(LENGTH)),
+        rng.integers(NODES - 1, size=(1, LENGTH)),
     )
     ends, above = np.arange(NODES), bins[0] + 1
     np.testing.assert_allclose(
@@ -66,7 +66,7 @@ def gamma_likelihoods(rng):
     graph = compiled_graph(
         [rows, points], [pt.where(values > 0, 1.5 * pt.log(values) - values, -np.inf).sum(axis=1)]
     )
-    design, copies = rng.random((ROWS // 2, WIDTH)), rng.random((POINTS, WIDTH))
+    design, copies = rng.random((LENGTH // 2, WIDTH)), rng.random((POINTS, WIDTH))
     by_column = np.asfortranarray(design)
     np.testing.assert_allclose(graph(design, copies)[0], loop(by_column, copies))
     return lambda: loop(by_column, copies), lambda: graph(design, copies)
