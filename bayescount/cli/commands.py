@@ -104,11 +104,6 @@ def demo(options: Namespace) -> Result:
 
 
 def fit(options: Namespace) -> Result:
-    if not models_from(options) and not hasattr(bc, "Auto"):
-        from bayescount.workflows.selection import fit_best
-
-        case = _read(options, options.file)
-        return _fit_one(fit_best(case.y, **case.keywords, **sampling(options)).fit.model, case, options)
     model = one_model(options, default="auto")
     if options.by or options.all_columns:
         return fit_all(options, model)

@@ -40,5 +40,8 @@ def test_a_light_member_that_explodes_is_outvoted():
 
 @given(arrays(int, (3, 12, 2), elements=st.integers(0, 6)), arrays(float, 3, elements=st.floats(0.01, 1)))
 def test_every_quantile_lies_among_the_members(paths, weights):
-    pooled, ordered = np.sort(blend(list(paths), weights, np.random.default_rng(0)), axis=0), np.sort(paths, axis=1)
+    pooled, ordered = (
+        np.sort(blend(list(paths), weights, np.random.default_rng(0)), axis=0),
+        np.sort(paths, axis=1),
+    )
     assert (ordered.min(axis=0) - 1e-9 <= pooled).all() and (pooled <= ordered.max(axis=0) + 1e-9).all()

@@ -4,7 +4,6 @@ from scipy import stats
 
 import bayescount as bc
 from bayescount import compat
-from bayescount.workflows.selection import candidates, fit_best
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayescount.ConvergenceWarning")
 
@@ -67,27 +66,3 @@ def test_what_cannot_be_compared_is_refused(counts, quick):
             bc.compare({"a": fit, "b": other})
     with pytest.raises(bc.DataError, match="dict of fits"):
         bc.compare([fit])
-
-
-def test_candidates_suit_the_data(counts):
-    def kinds(*series):
-        return {type(model).__name__ for model in candidates(*series).values()}
-
-    def noises(y):
-        return {model.noise for model in candidates(y).values()}
-
-    assert kinds(counts) == {"INAR", "ThresholdINAR", "LatentSETAR"}
-    assert kinds(counts * 1000) == {"LatentSETAR"}
-    assert kinds(counts - 5) == {"SkellamINAR"}
-    assert kinds(counts, counts) == {"TAR"}
-    assert "lognormal" in noises(counts + 0.5) - noises(counts - 4.5)
-    assert "INAR, period 12" in candidates(counts + 6 * (counts.index.month.isin([6, 7, 8])))
-
-
-def test_the_choice_is_explained(driven, quick):
-    y, z = driven
-    chosen = fit_best(y, threshold_series=z, **quick)
-    assert chosen.fit.model.noise == "lognormal"
-    assert chosen.comparison.index[0] == chosen.name
-    assert "positive" in chosen.reasons[0]
-    assert "Chose TAR, lognormal noise" in repr(chosen)
