@@ -39,7 +39,7 @@ def aligned(z: pd.Series, times: pd.Index, name: str) -> np.ndarray:
     if found.mean() < 0.5 or finer:
         raise DataError(
             f"The indexes of {name} and {z.name} do not match: {name} {span_of(times)} in {len(times):,} "
-            f"steps, {z.name} {span_of(z.index)} in {len(z):,}, and they share {counted(found.sum(), 'time')}. "
+            f"steps, {z.name} {span_of(z.index)} in {len(z):,}, and they share {counted(int(found.sum()), 'time')}. "
             f"Give both the same times, or pass the .to_numpy() of {z.name} to match them by position."
         )
     if not found.all():
@@ -48,7 +48,7 @@ def aligned(z: pd.Series, times: pd.Index, name: str) -> np.ndarray:
             f"{z.name} lacks {len(absent):,} of the times of {name}, now missing values: {listed(absent)}.",
             DataWarning,
         )
-    if unused := len(z) - found.sum():
+    if unused := len(z) - int(found.sum()):
         warn(
             f"{z.name} has {counted(unused, 'value')} at times that {name} does not have; they are not used. "
             "Future values go to forecast().",

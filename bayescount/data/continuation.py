@@ -94,7 +94,7 @@ def _revised(data: Data, old: np.ndarray, now: np.ndarray, name: str) -> list[st
     changed = np.flatnonzero(~np.isclose(old, now, rtol=1e-12, atol=0, equal_nan=True))
     changes = [
         f"{data.timeline.label(t)} ({'missing' if np.isnan(old[t]) else f'{old[t]:.10g}'} to {now[t]:.10g})"
-        for t in changed
+        for t in changed.tolist()
     ]
     sentence = f"{name} was revised at {counted(len(changed), 'earlier time')}: {listed(changes, 5)}."
     return [f"{sentence} The update uses the revised values."] * bool(len(changed))

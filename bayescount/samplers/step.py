@@ -96,11 +96,8 @@ class GibbsStep(BlockedStep):
                 f"GibbsStep samples {[v.name for v in own]} together. "
                 "Give it all of them, or give all of them to other steps."
             )
-        self.kernels, self._model, self._starts = (
-            [binding.kernel for binding in self._bindings],
-            model,
-            starts,
-        )
+        self.kernels = [binding.kernel for binding in self._bindings]
+        self._model, self._starts = model, starts
         self._vars = [model.rvs_to_values[variable] for variable in own]
         self._slots = [
             (at, name, model.rvs_to_values[v].name, TRANSFORMS[transform_name(model, v)][0], v.dtype)
@@ -136,7 +133,7 @@ class GibbsStep(BlockedStep):
     def step(self, point: dict[str, np.ndarray]) -> tuple[dict[str, np.ndarray], list[dict[str, Any]]]:
         """The next point and its statistics, as PyMC asks of every step method."""
         if not self._chains:
-            start = [self._starts[self.rng.integers(len(self._starts))]] if self._starts else []
+            start = [self._starts[int(self.rng.integers(len(self._starts)))]] if self._starts else []
             self._chains = [kernel.chain(self.rng, lambda: self.tune, *start) for kernel in self.kernels]
         draws, point = [next_draw(chain) for chain in self._chains], dict(point)
         for at, name, value_name, forward, dtype in self._slots:
