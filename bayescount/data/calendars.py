@@ -10,8 +10,7 @@ import numpy as np
 
 from bayescount.data.cells import Column, plain
 from bayescount.data.time_names import names_water_year, weeks_named
-from bayescount.data.wording import option, quoted
-from bayescount.errors import DataWarning, warn
+from bayescount.data.wording import NO_TIME, option, quoted, tell
 
 TWO_YEARS = re.compile(r"(?P<year>(?:1[5-9]|2[01])\d\d)[-/](?:\d\d)?(?P<next>\d\d)")
 _IN_A_YEAR = {"quarter": 4, "month": 12, "dekad": 36, "week": 53, "day": 366}
@@ -53,10 +52,9 @@ def calendar_years(column: Column, years: list[int], parts: Sequence[int], unit:
     start = None if runs_one_way(labels) else next(filter(fits, sorted(set(parts))[1:]), None)
     if start is None:
         if names_water_year(column.name):
-            warn(
+            tell(
                 f"Column {quoted(column.name)} may not hold calendar years, but the order of the rows does not "
-                f"show when its years start, so {unit} 1 is taken to be in January. If it is not, write dates.",
-                DataWarning,
+                f"show when its years start, so {unit} 1 is taken to be in January. If it is not, write dates."
             )
         return years
     spans = TWO_YEARS.fullmatch(column.cells[0]) is not None
@@ -64,11 +62,10 @@ def calendar_years(column: Column, years: list[int], parts: Sequence[int], unit:
     by_its_end = not spans and (late or (unit == "week" and names_water_year(column.name)))
     moved = [year + (part < start) - by_its_end for year, part in zip(years, parts, strict=True)]
     if not spans:
-        warn(
+        tell(
             f"The years in column {quoted(column.name)} start in {unit} {start}, as water years and seasons do. "
             f"Each is taken to have the number of the year in which it {'ends' if by_its_end else 'starts'}, so "
-            f"{column.unit} {column.rows[0]} is in {moved[0]}. If that is wrong, write the years like 2005/06.",
-            DataWarning,
+            f"{column.unit} {column.rows[0]} is in {moved[0]}. If that is wrong, write the years like 2005/06."
         )
     return moved
 
@@ -87,10 +84,9 @@ def _week_years(column: Column, years: Sequence[int], weeks: Sequence[int]) -> l
     shift = np.repeat(shifts[::way], [length for _, length in runs])
     if shift.any():
         at = int(np.flatnonzero(shift)[0])
-        warn(
+        tell(
             f"{column.where(at)}, with the year {years[at]}. By its place in the file it is week {weeks[at]} of "
-            f"{years[at] + shift[at]}, which runs across New Year, and it is read so.",
-            DataWarning,
+            f"{years[at] + shift[at]}, which runs across New Year, and it is read so."
         )
     return (years + shift).tolist()
 
@@ -122,34 +118,29 @@ def week_starts(
         among = f" among {_WEEKS[weeks]}" if weeks else ""
         raise week.error(
             at,
-            f"but {years[at]} has no such date{among}. Correct it, or pass {option('time_column', 'none')}.",
+            f"but {years[at]} has no such date{among}. Correct it, or pass {NO_TIME}.",
         )
     if named in possible:
         return readings[named]
     written_as_iso = re.search(r"\dk?w\d", plain(week.cells[0]))
     chosen = min(possible, key=lambda name: 0 if written_as_iso else np.ptp(readings[name]).days)
     if named or chosen != possible[0]:
-        warn(
+        tell(
             f"Column {quoted(week.name)} is read as {_WEEKS[chosen]}, because only they fit the years that have "
-            f"a week 53. To settle it, pass {option('weeks', chosen)} or {option('weeks', named or 'iso')}.",
-            DataWarning,
+            f"a week 53. To settle it, pass {option('weeks', chosen)} or {option('weeks', named or 'iso')}."
         )
     return readings[chosen]
 
 
 def decimal_months(years: np.ndarray) -> np.ndarray | None:
-    """Decimal years a month or a quarter apart, at the start or the middle of each, as months; else None."""
+    """Decimal years a month apart, at the start or the middle of each, as months; else None."""
     distinct = np.unique(years)
     if len(distinct) < 3 or not 1000 < distinct[0] < distinct[-1] < 2500:
         return None
     hundredths = np.round(years % 1 * 100, 6)
     if np.isin(hundredths, range(1, 13)).all() and np.isclose(np.median(np.diff(distinct)), 0.01):  # 1961.10
         return ((years.astype(int) - 1970) * 12 + hundredths.astype(int) - 1).astype("datetime64[M]")
-    for months in (1, 3):
-        places = distinct * 12 / months
-        steps = np.diff(np.floor(places + 0.2))
-        if steps.min() == 1 == np.median(steps) and np.ptp((places + 0.2) % 1) < 0.25:
-            return ((np.floor(years * 12 / months + 0.2) * months).astype(int) - 1970 * 12).astype(
-                "datetime64[M]"
-            )
-    return None
+    months, into_month = np.divmod((years - 1970) * 12 + 0.2, 1)
+    steps = np.diff(np.unique(months))
+    monthly = len(steps) == len(distinct) - 1 and np.median(steps) == 1 and np.ptp(into_month) < 0.25
+    return months.astype(int).astype("datetime64[M]") if monthly else None

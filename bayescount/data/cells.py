@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -32,6 +32,9 @@ class Row(NamedTuple):
 
     def cell(self, at: int) -> str:
         return self.cells[at] if at < len(self.cells) else ""
+
+    def pick(self, places: Iterable[int]) -> tuple[str, ...]:
+        return tuple(map(self.cell, places))
 
     @property
     def width(self) -> int:

@@ -9,8 +9,7 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError, available_timezones
 import numpy as np
 import pandas as pd
 
-from bayescount.data.wording import written
-from bayescount.errors import DataWarning, warn
+from bayescount.data.wording import tell, written
 
 # Hours east of Greenwich. Some of these have other meanings, so they count only where a file has several.
 ABBREVIATIONS = {
@@ -58,27 +57,25 @@ def with_offsets(wall: pd.DatetimeIndex, offsets: list[dt.timedelta]) -> pd.Date
     probes = np.concatenate([changes, changes + 1, np.arange(0, len(wall), len(wall) // 200 + 1)])
     if zone := _zone_where(universal[probes], lambda local: (local == wall[probes]).all()):
         return universal.tz_convert(zone)
-    warn(
+    tell(
         "No time zone changes its offset as these times do, so they are turned to UTC, and seasons follow UTC. "
-        "For a local clock, use the series' .tz_convert.",
-        DataWarning,
+        "For a local clock, use the series' .tz_convert."
     )
     return universal
 
 
-def local_days(dates: pd.DatetimeIndex, name: str) -> pd.DatetimeIndex | None:
-    """The days whose local midnights were written in UTC, which a clock change gives away; else None."""
+def local_days(dates: pd.DatetimeIndex, name: str) -> pd.DatetimeIndex:
+    """`dates`; or their days if they are local midnights written in UTC, which a clock change gives away."""
     wall = dates.tz_localize(None)
     if len(wall) < 3 or (wall[1:] - wall[:-1]).min() < pd.Timedelta(hours=23) or len(set(wall.time)) != 2:
-        return None
+        return dates
     universal = wall.tz_localize("UTC") if dates.tz is None else dates
     if (zone := _zone_where(universal, lambda local: local.is_normalized)) is None:
-        return None
+        return dates
     days = universal.tz_convert(zone).tz_localize(None)
-    warn(
+    tell(
         f"The times of {name} are the midnights of a zone such as {zone.key}, so they are read as its days: "
-        f"{written(dates[0])} is {written(days[0])}.",
-        DataWarning,
+        f"{written(dates[0])} is {written(days[0])}."
     )
     return days
 
@@ -94,9 +91,8 @@ def across_clock_change(wall: pd.DatetimeIndex) -> pd.DatetimeIndex:
                 break
     else:
         return wall
-    warn(
+    tell(
         f"The time {written(wall[wall.duplicated()][0])} comes twice, as it does when the clocks go back. The "
-        f"file names no zone, so {zone.key} stands in for it. To have the right one, write each time's offset.",
-        DataWarning,
+        f"file names no zone, so {zone.key} stands in for it. To have the right one, write each time's offset."
     )
     return local

@@ -15,8 +15,8 @@ from bayescount.data.cells import Column
 from bayescount.data.regular import check_length
 from bayescount.data.time_names import part_named
 from bayescount.data.timeline import Timeline
-from bayescount.data.wording import listed, quoted
-from bayescount.errors import DataError, DataWarning, warn
+from bayescount.data.wording import listed, quoted, tell
+from bayescount.errors import DataError
 from bayescount.limits import MAX_LENGTH
 
 _LARGEST = 1e100  # sums of squares of larger values overflow
@@ -134,6 +134,10 @@ def _floats(series: pd.Series, timeline: Timeline, name: str) -> np.ndarray:
     return values
 
 
+def _labels(index: pd.Index) -> Column:
+    return Column(str(index.name or ""), [str(label) for label in index], range(len(index)), "position")
+
+
 def _times(index: pd.Index, name: str) -> pd.Index:
     """`index` as dates, periods, durations or numbers. Labels that are none of these become positions."""
     if isinstance(index, pd.CategoricalIndex):
@@ -143,21 +147,15 @@ def _times(index: pd.Index, name: str) -> pd.Index:
     if isinstance(index, pd.DatetimeIndex | pd.PeriodIndex | pd.TimedeltaIndex | pd.RangeIndex):
         return index.copy()
     if index.dtype.kind in "iuO" and index.nlevels == 1:
-        labels = Column(str(index.name or ""), [str(label) for label in index], range(len(index)), "position")
         with suppress(DataError):  # a counter may look like dates that do not exist
-            if (times := date_parts.from_digits(labels)) is not None:
+            if (times := date_parts.from_digits(_labels(index))) is not None:
                 return times.rename(index.name or times.name)
     if index.dtype.kind in "iuf":
         whole = index.dtype.kind != "f" and not index.hasnans
         return pd.Index(index.to_numpy(dtype=np.int64) if whole else index.astype(float), name=index.name)
     if index.dtype.kind == "M":  # backed by Arrow
         return pd.DatetimeIndex(list(index), name=index.name)
-    levels = [
-        Column(
-            str(level), [str(label) for label in index.get_level_values(at)], range(len(index)), "position"
-        )
-        for at, level in enumerate(index.names)
-    ]
+    levels = [_labels(index.get_level_values(at)) for at in range(index.nlevels)]
     if len(levels) == 1 and dates.holds_dates(levels[0].cells):
         try:
             return dates.parse_dates(levels[0]).rename(index.name)
@@ -172,7 +170,5 @@ def _times(index: pd.Index, name: str) -> pd.Index:
     with suppress(ValueError):
         if len(levels) == 1:
             return pd.Index([int(cell) for cell in levels[0].cells], name=index.name)
-    warn(
-        f"The index of {name} holds no times, so its values are numbered from 0 in their order.", DataWarning
-    )
+    tell(f"The index of {name} holds no times, so its values are numbered from 0 in their order.")
     return pd.RangeIndex(len(index))

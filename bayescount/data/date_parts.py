@@ -15,13 +15,13 @@ from bayescount.data import calendars
 from bayescount.data.cells import Column, cleaned, plain
 from bayescount.data.dates import MONTHS, date_index, parse_dates
 from bayescount.data.time_names import hints_at_time, part_hinted
-from bayescount.data.wording import option
-from bayescount.errors import DataWarning, warn
+from bayescount.data.wording import NO_TIME, tell
 
 _YEAR = r"(?P<year>(?:1[5-9]|2[01])\d\d)"
 _DAY = re.compile(_YEAR + r"([01]\d)([0-3]\d)")
 _DAY_AND_TIME = re.compile(r"(19\d\d|20\d\d)(0[1-9]|1[0-2])([0-3]\d)([0-2]\d)(?::?([0-5]\d)(?:00)?)?")
-_YEAR_AND_NUMBER = re.compile(_YEAR + r"(?P<dash>[-/_]?)(?P<number>0[1-9]|[1-4]\d|5[0-3])")
+_SHORT_DAY = re.compile(r"(\d\d)(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])")
+_YEAR_AND_NUMBER = re.compile(_YEAR + r"(?P<dash>[-/_]?)(?P<number>0[1-9]|[1-4]\d|5[0-3]|(?<=\D)[1-9])")
 _MONTH_AND_YEAR = re.compile(r"(?P<number>0?[1-9]|1[0-2])\." + _YEAR)
 # Climate indices name a month by the three that it is the middle of.
 _MONTHS = MONTHS | {"djfmamjjasondj"[at : at + 3]: at + 1 for at in range(12)}
@@ -39,16 +39,16 @@ def _whole_numbers(column: Column, part: str) -> list[int]:
             numbers.append(month)
         elif part == "year" and (found := calendars.TWO_YEARS.fullmatch(cell)):
             numbers.append(int(found["year"]))
-        elif found := re.fullmatch(r"(?:[qwmpd]|week|kw|wy|fy)? ?(\d{1,4})(?:[.,]0*)?", cell):
+        elif found := re.fullmatch(
+            r"(?:[qwmpd]|week|kw|wy|fy)? ?(\d{1,4})(?:[.,]0*| \(provisional.*)?", cell
+        ):
             numbers.append(int(found[1]))
         elif re.fullmatch(r"\d\.?\d*e\+?0?[0-3]", cell) and float(cell).is_integer():
             numbers.append(int(float(cell)))
         elif part == "year" and numbers and not cell:  # written once, above its months
             numbers.append(numbers[-1])
         else:
-            raise column.error(
-                at, f"which is not a {part}. Correct it, or pass {option('time_column', 'none')}."
-            )
+            raise column.error(at, f"which is not a {part}. Correct it, or pass {NO_TIME}.")
     return numbers
 
 
@@ -80,7 +80,7 @@ def from_parts(parts: Mapping[Any, Column], weeks: str | None = None) -> pd.Inde
     if names is None and (calendars.runs_one_way(written) or not calendars.runs_one_way(years)):
         years = written  # years 1, 2, 3 of a study
     if years[0] != written[0]:
-        warn(f"{parts['year'].where(0)}. Its two-digit year is read as {years[0]}.", DataWarning)
+        tell(f"{parts['year'].where(0)}. Its two-digit year is read as {years[0]}.")
     if names is None:
         return pd.Index(years, name="year")
     numbers = [_whole_numbers(parts[name], name) for name in names]
@@ -94,7 +94,7 @@ def from_parts(parts: Mapping[Any, Column], weeks: str | None = None) -> pd.Inde
     except (ValueError, OverflowError):
         raise parts[names[-1]].error(
             len(made),
-            f"but {years[len(made)]} has no such date. Correct it, or pass {option('time_column', 'none')}.",
+            f"but {years[len(made)]} has no such date. Correct it, or pass {NO_TIME}.",
         ) from None
     hours = _whole_numbers(parts["hour"], "hour") if "hour" in parts and "day" in names else [0]
     return date_index(np.array(made, "datetime64[D]") + np.array(hours, "timedelta64[h]"))
@@ -109,7 +109,7 @@ def _from_periods(parts: Mapping[Any, Column], years: list[int]) -> pd.Index:
 
 
 def from_digits(column: Column, weeks: str | None = None) -> pd.Index | None:
-    """The times in a column like 20200131, 2020013123, 202001, 01.2020, 2020-53 or 2005/06; else None."""
+    """The times in a column like 20200131, 580329, 2020013123, 202001, 01.2020, 2020-53 or 2005/06; else None."""
 
     def matches(form: re.Pattern[str]) -> list[re.Match[str]]:
         found = list(takewhile(bool, (form.fullmatch(cleaned(cell)) for cell in column.cells)))
@@ -136,6 +136,8 @@ def from_digits(column: Column, weeks: str | None = None) -> pd.Index | None:
         unit = "week" if named_week or len(past_december) > typos else "month"
         if unit == "month" and found[0]["dash"] in ("-", "/"):
             return None
+    elif (found := matches(_SHORT_DAY)) and len({match[2] for match in found}) > 1 and len(found) >= 12:
+        return parse_dates(replace(column, cells=["{2}/{1}/{0}".format(*m.groups()) for m in found]), True)
     else:
         return None
     year, number = (replace(column, cells=[match[part] for match in found]) for part in ("year", "number"))

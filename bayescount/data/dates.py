@@ -3,6 +3,7 @@
 import datetime as dt
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from functools import lru_cache
 from typing import Any, NamedTuple
 
@@ -11,8 +12,8 @@ import pandas as pd
 
 from bayescount.data import calendars, clocks
 from bayescount.data.cells import Column, cleaned, plain
-from bayescount.data.wording import option
-from bayescount.errors import DataError, DataWarning, warn
+from bayescount.data.wording import NO_TIME, option, tell
+from bayescount.errors import DataError
 
 # English, Spanish, Portuguese, French, German, Italian and Dutch; any unambiguous abbreviation matches.
 _MONTH_NAMES = (
@@ -49,7 +50,7 @@ _YEAR_AND_PART = re.compile(
 )
 _PART_AND_YEAR = re.compile(rf"(?P<mark>q|{_WEEK})[-. ]*(?P<part>\d\d?)[-/ ,]+(?P<year>\d{{4}})")
 _NUMBER_LIKE = re.compile(r"[-+]?\d*[.,]?\d*|\d{1,3}([ .,]\d{3})+([.,]\d+)?")
-_WRITE_ISO = f"Write it like 2020-01-31, or read the file without dates: {option('time_column', 'none')}."
+_WRITE_ISO = f"Write it like 2020-01-31, or read the file without dates: {NO_TIME}."
 
 
 class AmbiguousDates(DataError):
@@ -100,11 +101,10 @@ def _split(cell: str) -> tuple[_Written | None, dt.timedelta, str] | None:
         time, zone = dt.timedelta(hours=hour, minutes=int(clock[2]), seconds=seconds), clock[5] or ""
         if not (text := text[: clock.start()]):
             return None, time, zone
-    try:
-        date = _split_date(text)
-    except ValueError:
-        return None
-    return None if date is None else (date, time, zone)
+    with suppress(ValueError):
+        if date := _split_date(text):
+            return date, time, zone
+    return None
 
 
 def is_date(cell: str) -> bool:
@@ -161,10 +161,9 @@ def _settled(column: Column, dates: Sequence[_Written], dayfirst: bool | None) -
         return longest
     even = min(readings, key=lambda order: _sparseness(readings[order]))
     if _sparseness(readings[even]) < 1.5 and _sparseness(readings[not even]) > 5:
-        warn(
+        tell(
             f"{column.where(differ[0])}. It is read as {readings[even][differ[0]].date()}, because only then "
-            f"are the dates evenly spaced. For the other order, pass {option('dayfirst', not even)}.",
-            DataWarning,
+            f"are the dates evenly spaced. For the other order, pass {option('dayfirst', not even)}."
         )
         return readings[even]
     raise AmbiguousDates(
@@ -188,7 +187,7 @@ def _days(
         return date_index(starts) + pd.to_timedelta([date.day - 1 for date in dates], unit="D").as_unit("us")
     days = (dayfirst is None and _year_first(dates)) or _settled(column, dates, dayfirst)
     if short := [at for at, date in enumerate(dates) if date.year < 100]:
-        warn(f"{column.where(short[0])}. Its two-digit year is read as {days[short[0]].year}.", DataWarning)
+        tell(f"{column.where(short[0])}. Its two-digit year is read as {days[short[0]].year}.")
     return date_index(days)
 
 

@@ -7,19 +7,13 @@ import pandas as pd
 
 from bayescount.data import clocks, spacing
 from bayescount.data.timetable import Timetable
-from bayescount.data.wording import AS_CONSECUTIVE, counted, listed, option, written
-from bayescount.errors import DataError, DataWarning, warn
+from bayescount.data.wording import AS_CONSECUTIVE, counted, listed, option, tell, written
+from bayescount.errors import DataError
 from bayescount.limits import MAX_LENGTH
 
 _LONGEST_HOLIDAY = 6  # working days: some markets close for a week and a day at the lunar new year
-_CALENDAR_UNITS = {
-    "D": ("day", 1),
-    "W": ("week", 7),
-    "M": ("month", 30.4),
-    "Q": ("quarter", 91.3),
-    "Y": ("year", 365),
-    "Y-SEP": ("water year", 365),  # a river's yearly peaks
-}
+_UNITS = {"D": ("day", 1), "W": ("week", 7), "M": ("month", 30.4), "Q": ("quarter", 91.3), "Y": ("year", 365)}
+_UNITS["Y-SEP"] = ("water year", 365)  # a river's yearly peaks
 
 
 def check_length(count: int, name: str) -> None:
@@ -55,10 +49,8 @@ def zero_hint(values: pd.Series) -> str:
     seen = values.dropna().to_numpy()
     if seen.dtype.kind not in "iuf" or len(seen) < 8 or not 1 <= seen.min() <= 3 or (seen % 1).any():
         return ""
-    return (
-        " No count is zero. If an absent or blank one means zero, read the file with "
-        f"{option('skipped', 'zero')}."
-    )
+    read = option("skipped", "zero")
+    return f" No count is zero. If an absent or blank one means zero, read the file with {read}."
 
 
 def regular(frame: pd.DataFrame, name: str, skipped: str | None = None) -> pd.DataFrame:
@@ -83,17 +75,17 @@ def regular(frame: pd.DataFrame, name: str, skipped: str | None = None) -> pd.Da
         if isinstance(grid, pd.DatetimeIndex) and grid.freq == pd.offsets.BusinessDay() and skipped is None:
             hint += f" If they are holidays, read the file with {option('skipped', 'closed')}."
         skips = f"{name} skips {counted(len(absent), 'time point')}, now missing values: {listed(absent)}."
-        warn(skips + hint, DataWarning)
+        tell(skips + hint)
     return frame.set_axis(index).reindex(grid.rename(index.name))
 
 
 def _sorted(frame: pd.DataFrame, name: str) -> pd.DataFrame:
-    if not frame.index.is_monotonic_increasing:
-        if not frame.index.is_monotonic_decreasing:
-            late = frame.index[1:][frame.index[1:] < frame.index[:-1]][0]
-            warn(f"{name} was sorted by time: {written(late)} came after a later time.", DataWarning)
-        frame = frame.sort_index()
-    return frame
+    index = frame.index
+    if not (index.is_monotonic_increasing or index.is_monotonic_decreasing):
+        tell(
+            f"{name} was sorted by time: {written(index[1:][index[1:] < index[:-1]][0])} came after a later time."
+        )
+    return frame if index.is_monotonic_increasing else frame.sort_index()
 
 
 def _times_and_grid(index: pd.Index, name: str, skipped: str | None) -> tuple[pd.Index, pd.Index]:
@@ -108,35 +100,31 @@ def _times_and_grid(index: pd.Index, name: str, skipped: str | None) -> tuple[pd
 
 
 def _dates_and_grid(dates: pd.DatetimeIndex, name: str, skipped: str | None) -> tuple[pd.Index, pd.Index]:
-    if (days := clocks.local_days(dates, name)) is not None:
-        dates = days
+    dates = clocks.local_days(dates, name)
     if (found := spacing.date_grid(dates, skipped)) is None:
         moved, unit = _snapped(dates)
         if moved is None or (found := spacing.date_grid(moved, skipped)) is None:
             raise spacing.uneven(dates, name)
-        warn(
+        tell(
             f"The times of {name} are not evenly spaced, but no {unit} has two. "
-            f"Each value is now dated at the start of its {unit}.",
-            DataWarning,
+            f"Each value is now dated at the start of its {unit}."
         )
         dates = moved
     grid, step = found
     if isinstance(step, Timetable) and step.cycle == "W":
         if skipped is None:
             at = int(np.diff(spacing.numbers_of(grid)).argmax())
-            warn(
+            tell(
                 f"{name} never has a value at some hours, so they are taken as closed, not as missing values: "
                 f"{grid[at]:%A %H:%M} is followed by {grid[at + 1]:%A %H:%M}. To impute them, use the series' "
-                f".asfreq, or read the file with {option('skipped', 'missing')}.",
-                DataWarning,
+                f".asfreq, or read the file with {option('skipped', 'missing')}."
             )
         return dates, grid
     if isinstance(step, pd.offsets.CustomBusinessDay):
-        unused = [day for at, day in enumerate(calendar.day_name) if at not in spacing.weekdays(dates)]
-        warn(
+        unused = [day for at, day in enumerate(calendar.day_name) if at not in dates.day_of_week]
+        tell(
             f"{name} has no value on any {' or '.join(unused)}, so those days are taken as closed, not as "
-            "missing values. To impute them, pass the series' .asfreq('D'), or give them empty rows.",
-            DataWarning,
+            "missing values. To impute them, pass the series' .asfreq('D'), or give them empty rows."
         )
     if len(grid) > len(dates) and skipped in (None, "closed"):
         grid = _without_holidays(dates, grid, step, name, certain=skipped == "closed")
@@ -145,9 +133,9 @@ def _dates_and_grid(dates: pd.DatetimeIndex, name: str, skipped: str | None) -> 
 
 def _snapped(dates: pd.DatetimeIndex) -> tuple[pd.DatetimeIndex | None, str]:
     """Readings taken about once a day, week, month, quarter or year, moved to the start of it."""
-    wall = spacing.wall_clock(dates)
+    wall = dates.tz_localize(None)
     days = (wall[1:] - wall[:-1]).median() / spacing.DAY
-    for code, (unit, length) in _CALENDAR_UNITS.items():
+    for code, (unit, length) in _UNITS.items():
         if abs(days / length - 1) < 0.15 and (periods := wall.to_period(code)).is_unique:
             return pd.DatetimeIndex(periods.to_timestamp().to_numpy(), name=dates.name), unit
     return None, ""
@@ -172,11 +160,10 @@ def _without_holidays(
         closed &= np.bincount(run, weights=closed)[run] <= _LONGEST_HOLIDAY
         if not closed.any():
             return grid
-        warn(
+        tell(
             f"{name} looks like trading days, so its {counted(closed.sum(), 'absent weekday')} "
             f"({listed([written(time) for time in grid[closed]])}) are taken as holidays, not as missing "
             f"values. To impute them, pass the series' .asfreq('B'), or read the file with "
-            f"{option('skipped', 'missing')}.",
-            DataWarning,
+            f"{option('skipped', 'missing')}."
         )
     return pd.DatetimeIndex(grid[~closed], freq=spacing.working_days(grid, grid[closed].date))

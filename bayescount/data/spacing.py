@@ -10,11 +10,12 @@ from pandas import offsets
 
 from bayescount.data import timetable
 from bayescount.data.timetable import DAY, Timetable
-from bayescount.data.wording import AS_CONSECUTIVE, written
+from bayescount.data.wording import AS_CONSECUTIVE, option, written
 from bayescount.errors import DataError
 from bayescount.limits import MAX_LENGTH
 
 MONTH = 30.44 * DAY
+_AS_EVENTS = f"If each row of a file is an event, count them with {option('count', True)}."
 
 
 def usual(steps: np.ndarray) -> Any:
@@ -22,17 +23,9 @@ def usual(steps: np.ndarray) -> Any:
     return np.sort(steps)[(len(steps) - 1) // 5]
 
 
-def wall_clock(dates: pd.DatetimeIndex) -> pd.DatetimeIndex:
-    return dates.tz_localize(None)
-
-
-def weekdays(dates: pd.DatetimeIndex) -> np.ndarray:
-    return dates.day_of_week.to_numpy()
-
-
 def working_days(dates: pd.DatetimeIndex, holidays: Sequence[Any] = ()) -> Any:
     """The step from one to the next of the days of the week that `dates` use."""
-    weekmask = "".join("01"[day in weekdays(dates)] for day in range(7))
+    weekmask = "".join("01"[day in dates.day_of_week] for day in range(7))
     return offsets.CustomBusinessDay(weekmask=weekmask, holidays=list(holidays))
 
 
@@ -72,9 +65,8 @@ def numbers_at(known: np.ndarray, origin: Any, step: Any, counts: np.ndarray) ->
         return times
     halves = 2 * round(1 / step)  # a month may be dated by its start or its middle
     digits = next((d for d in range(10) if (known.round(d) == known).all() and 10.0**-d <= step), 12)
-    if np.isclose(step * halves, 2) and np.abs(
-        known - np.rint(known * halves) / halves
-    ).max() <= 0.51 * 10.0 ** -min(digits, 8):
+    off_grid = np.abs(known - np.rint(known * halves) / halves).max() if halves else np.inf
+    if np.isclose(step * halves, 2) and off_grid <= 0.51 * 10.0 ** -min(digits, 8):
         times = np.rint(times * halves) / halves
     return times.round(digits) if digits < 12 else times
 
@@ -105,31 +97,33 @@ def _month_steps(wall: pd.DatetimeIndex, months: int) -> Iterator[Any]:
 
 def _date_steps(dates: pd.DatetimeIndex) -> Iterator[Any]:
     """The steps that could have made `dates`, the likeliest first."""
-    wall = wall_clock(dates)
+    wall = dates.tz_localize(None)
     steps = np.diff(wall.to_numpy())
     step = pd.Timedelta(usual(steps))
     if step >= DAY and not step % DAY:
-        seen = np.isin(np.arange(7), weekdays(wall))
+        seen = np.isin(np.arange(7), wall.day_of_week)
         if step.days >= 28:
             yield from _month_steps(wall, int(usual(np.diff(wall.year * 12 + wall.month))))
         if step.days < 7 and not seen.all() and (steps != steps[0]).any():
-            if step.days == 1 and not seen[5:].any() and (np.diff(weekdays(wall)) < 0).any():
+            if step.days == 1 and not seen[5:].any() and (np.diff(wall.day_of_week) < 0).any():
                 yield offsets.BusinessDay()
             if wall[-1] - wall[0] >= 28 * DAY:  # long enough to be sure that a weekday is never used
                 yield working_days(wall)
         weeks, days = divmod(step.days, 7)
-        yield offsets.Day(step.days) if days else offsets.Week(weeks, weekday=int(weekdays(wall)[0]))
+        yield offsets.Day(step.days) if days else offsets.Week(weeks, weekday=wall[0].day_of_week)
         if 13 <= step.days <= 16:
             yield from (offsets.SemiMonthBegin(), offsets.SemiMonthEnd())
         if 5 <= step.days <= 16:
-            yield from filter(None, (timetable.days_of_month(wall), timetable.days_of_year(step)))
+            yield from filter(None, [timetable.days_of_month(wall)])
+        if step.days in (8, 16):
+            yield timetable.days_of_year(step)
     if step < DAY or dates.tz is not None:
         yield pd.tseries.frequencies.to_offset(pd.Timedelta(usual((dates[1:] - dates[:-1]).to_numpy())))
 
 
 def _finest_steps(dates: pd.DatetimeIndex) -> Iterator[Any]:
     """Where most times may be absent, neither the usual step nor an unused weekday means anything."""
-    wall = wall_clock(dates)
+    wall = dates.tz_localize(None)
     step = pd.Timedelta(np.gcd.reduce(np.diff(numbers_of(wall))), unit=wall.unit)
     if step % DAY:
         if (dates[-1] - dates[0]) / step <= MAX_LENGTH:
@@ -138,7 +132,7 @@ def _finest_steps(dates: pd.DatetimeIndex) -> Iterator[Any]:
     if len(dates) > 2:
         yield from _month_steps(wall, int(np.gcd.reduce(np.diff(wall.year * 12 + wall.month))))
         yield from filter(None, [timetable.days_of_month(wall) if step.days % 7 else None])
-    yield offsets.Day() if step.days % 7 else offsets.Week(weekday=int(weekdays(wall)[0]))
+    yield offsets.Day() if step.days % 7 else offsets.Week(weekday=wall[0].day_of_week)
 
 
 def opening_hours(dates: pd.DatetimeIndex, skipped: str | None = None) -> Timetable | None:
@@ -197,7 +191,7 @@ def refuse_runaway(index: pd.Index, name: str, skipped: str | None = None) -> No
         raise DataError(
             f"The times of {name} jump from {written(index[at])} to {written(index[at + 1])}; its "
             f"{count:,} values would be spread over about {length:,.0f} time points. Is a date mistyped? "
-            f"If those values really are missing, give them rows with empty cells. {AS_CONSECUTIVE}"
+            f"If those values really are missing, give them rows with empty cells. {_AS_EVENTS} {AS_CONSECUTIVE}"
         )
 
 
@@ -208,5 +202,5 @@ def uneven(index: pd.Index, name: str) -> DataError:
     return DataError(
         f"The times of {name} are not evenly spaced: {written(index[at])} is followed by "
         f"{written(index[at + 1])}. Correct the time, or resample the series to a regular step. "
-        f"{AS_CONSECUTIVE}"
+        f"{_AS_EVENTS} {AS_CONSECUTIVE}"
     )

@@ -1,6 +1,7 @@
 """What a column's name says about time."""
 
 import re
+from collections.abc import Callable
 
 from bayescount.data.cells import plain
 
@@ -15,8 +16,15 @@ _PART_NAMES = {
     "period": "period periodo periode",
 }
 _PARTS = {name: part for part, names in _PART_NAMES.items() for name in names.split()}
-_DATE_NAMES = "date dates datetime fecha datum ds yearweek yearmonth yyyymm yyyymmdd ym yearmon yrmo"
-_COUNTER_NAMES = "time timestamp t index data"  # these may also be something else
+
+
+def _one_of(names: str) -> Callable[[str], bool]:
+    return lambda name: plain(name) in names.split()
+
+
+names_dates = _one_of("date dates datetime fecha datum ds yearweek yearmonth yyyymm yyyymmdd ym yearmon yrmo")
+names_counter = _one_of("time timestamp t index data")  # these may also be something else
+names_minutes = _one_of("minute minutes minuto min mi mm mn")  # only beside the hours
 
 
 def part_named(name: str) -> str | None:
@@ -26,19 +34,9 @@ def part_named(name: str) -> str | None:
 
 def part_hinted(name: str) -> str | None:
     """Which part of a date the name mentions, as fiscal_year, "Week of report" and Meldejahr do."""
-    words = _words(name)
+    words = [word for word in _words(name) if len(word) > 2]
     compound = re.findall(r"(jahr|woche|monat|quartal|jaar|year|week|month)(?:ofyear)?$", plain(name))
-    return next(
-        filter(None, map(part_named, [name, *(word for word in words if len(word) > 2), *compound])), None
-    )
-
-
-def names_dates(name: str) -> bool:
-    return plain(name) in _DATE_NAMES.split()
-
-
-def names_counter(name: str) -> bool:
-    return plain(name) in _COUNTER_NAMES.split()
+    return next(filter(None, map(part_named, [name, *words, *compound])), None)
 
 
 def hints_at_time(name: str) -> bool:
@@ -49,11 +47,6 @@ def hints_at_time(name: str) -> bool:
 def names_clock(name: str) -> bool:
     clocks = {"time", "hhmm", "hrmn", "zeit", "uhrzeit"}
     return part_hinted(name) == "hour" or not clocks.isdisjoint(_words(name))
-
-
-def names_minutes(name: str) -> bool:
-    """Only beside the hours: these also stand for months, millimetres and minima."""
-    return plain(name) in ("minute", "minutes", "minuto", "min", "mi", "mm", "mn")
 
 
 def names_water_year(name: str) -> bool:

@@ -29,8 +29,7 @@ class Timeline:
             return self.whole._step
         if not isinstance(self.index, pd.DatetimeIndex):
             return spacing.number_step(self.index)
-        found = spacing.date_grid(self.index)
-        if found is None:
+        if (found := spacing.date_grid(self.index)) is None:
             raise spacing.uneven(self.index, "the series")
         return found[1]
 
@@ -39,9 +38,8 @@ class Timeline:
         index, step = self.index, self._step
         if not isinstance(index, pd.DatetimeIndex):
             known, last = spacing.numbers_of((self.whole or self).index), spacing.numbers_of(index)[-1]
-            return spacing.from_numbers(
-                spacing.numbers_at(known, last, step, np.arange(1, horizon + 1)), index
-            )
+            numbers = spacing.numbers_at(known, last, step, np.arange(1, horizon + 1))
+            return spacing.from_numbers(numbers, index)
         try:
             dates = spacing.date_range(index[-1], step, periods=horizon + 1)
         except (OverflowError, ValueError, NotImplementedError):
@@ -86,7 +84,7 @@ class Timeline:
 
 def _as_dates(index: pd.Index) -> pd.DatetimeIndex:
     if not isinstance(index, pd.PeriodIndex):
-        return spacing.wall_clock(index)
+        return index.tz_localize(None)
     # A week has the number of the ISO week that holds its middle.
     return index.to_timestamp() + (3 * DAY if index.freqstr.startswith("W") else 0 * DAY)
 
@@ -95,7 +93,7 @@ def _calendar_seasons(dates: pd.DatetimeIndex, period: int) -> np.ndarray:
     """Seasons are read off the calendar where it has a cycle of `period` steps, and else counted on."""
     steps = dates[1:] - dates[:-1]
     step, first = steps.median(), 0
-    days_used = np.unique(spacing.weekdays(dates))
+    days_used = np.unique(dates.day_of_week)
     if step == 7 * DAY:
         week = dates.isocalendar().week.to_numpy(dtype=int) - 1
         if period in (13, 26, 52, 53):
@@ -106,7 +104,7 @@ def _calendar_seasons(dates: pd.DatetimeIndex, period: int) -> np.ndarray:
         # In a year of 365 seasons, 29 February joins 28 February.
         return day - (leap & (day >= 59)) if period == 365 else day + (~leap & (day >= 59))
     elif DAY <= step < 7 * DAY and steps.max() > step and period == len(days_used):
-        return np.searchsorted(days_used, spacing.weekdays(dates))  # a holiday leaves the week in phase
+        return np.searchsorted(days_used, dates.day_of_week)  # a holiday leaves the week in phase
     elif step <= DAY and not (7 * DAY) % (period * step):
         return ((dates.as_unit("us") - _A_MONDAY) // step).to_numpy(dtype=int) % period
     elif step > 28 * DAY and abs(step / MONTH - round(step / MONTH)) < 0.1:

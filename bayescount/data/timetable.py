@@ -37,11 +37,8 @@ class Timetable:
         if self.cycle != "W":
             return (len(self.slots) * (12 if self.cycle == "M" else 1),)
         daily = set(np.unique(self.slots // np.timedelta64(1, "D"), return_counts=True)[1].tolist())
-        return (
-            (*daily, len(self.slots))
-            if len(daily) == 1 and len(self.slots) not in daily
-            else (len(self.slots),)
-        )
+        alike = len(daily) == 1 and len(self.slots) not in daily
+        return (*daily, len(self.slots)) if alike else (len(self.slots),)
 
     def spans_whole_days(self, period: int) -> bool:
         """Do `period` of the shortest steps make a day or a week, closed hours included?"""
@@ -53,13 +50,9 @@ class Timetable:
         first, last = self.positions(pd.DatetimeIndex([start, end or start]))
         spare = 0 if end else 2 * periods + len(self.slots)  # a clock change may skip some slots
         cycles, slots = np.divmod(np.arange(first, last + spare + 1), len(self.slots))
-        wall = self._starts(cycles) + self.slots[slots]
-        wall = np.where(
-            wall < (following := self._starts(cycles + 1)), wall, following - np.timedelta64(1, "D")
-        )
-        dates = pd.DatetimeIndex(wall).tz_localize(
-            start.tz, ambiguous=np.ones(len(wall), bool), nonexistent="NaT"
-        )
+        times, following = self._starts(cycles) + self.slots[slots], self._starts(cycles + 1)
+        wall = pd.DatetimeIndex(np.where(times < following, times, following - np.timedelta64(1, "D")))
+        dates = wall.tz_localize(start.tz, ambiguous=np.ones(len(wall), bool), nonexistent="NaT")
         return dates.dropna()[: periods or None].as_unit(start.unit)
 
 

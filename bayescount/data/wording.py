@@ -3,10 +3,23 @@
 import json
 import re
 import shlex
+import warnings
 from collections.abc import Iterable, Sequence
 from typing import Any
 
 import pandas as pd
+
+from bayescount.errors import DataWarning, warn
+
+
+def tell(message: str) -> None:
+    """Say what was left out, moved or guessed."""
+    warn(message, DataWarning)
+
+
+def quietly() -> warnings.catch_warnings:
+    """For trying out a reading that may not be the one taken."""
+    return warnings.catch_warnings(action="ignore", category=DataWarning)
 
 
 def written(time: Any) -> str:
@@ -55,7 +68,8 @@ def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
+NO_TIME = option("time_column", "none")
 AS_CONSECUTIVE = (
     "To take the values as consecutive whatever their times, pass the series' .to_numpy(), "
-    f"or read the file with {option('time_column', 'none')}."
+    f"or read the file with {NO_TIME}."
 )

@@ -4,12 +4,13 @@ import re
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from itertools import islice
+from itertools import islice, product
 
 from bayescount.data.cells import MISSING, SAMPLE_ROWS, Row, cleaned, matching, plain
 from bayescount.data.dates import is_date
 from bayescount.data.time_names import hints_at_time, names_counter, names_dates, part_named
-from bayescount.errors import DataError, DataWarning, warn
+from bayescount.data.wording import tell
+from bayescount.errors import DataError
 from bayescount.io.numerals import is_number
 from bayescount.io.table import Table, is_datum, is_word
 from bayescount.io.wide_format import times_across
@@ -33,7 +34,7 @@ class _Body:
     """What the rows of data look like."""
 
     start: int  # the position of the first among the file's filled rows
-    typical: int  # and of one that is surely data
+    typical: int  # and of an early one that is surely data
     width: int
     widest: int
     held: list[int]  # the columns of numbers or dates
@@ -76,7 +77,10 @@ def _body(head: list[Row], with_data: list[int], spaced: bool) -> _Body:
     widest = max([width, *(len(head[at].cells) for at in data[1:])])
     start = data[0] if data else len(head)
     pairs = [at for at, row in enumerate(head[:start]) if _is_key_and_value(row)]
-    return _Body(start, alike[len(alike) // 2], width, widest, held, dated, spaced, max(pairs, default=-1))
+    full = [at for at in data if len(head[at].cells) == width] or alike
+    return _Body(
+        start, full[min(len(full) // 2, 3)], width, widest, held, dated, spaced, max(pairs, default=-1)
+    )
 
 
 def _names(row: Row, body: _Body) -> tuple[list[str], bool]:
@@ -88,7 +92,8 @@ def _names(row: Row, body: _Body) -> tuple[list[str], bool]:
         cells = [cell.rstrip(",;") for cell in cells]
     if body.width <= len(cells) <= body.widest or body.width == 1:
         return cells, False
-    for separator in (r"\t", ";", r"\|", ",", r"\s{2,}", r"\s+"):
+    spaces = [r"\s{2,}", r"\s+"] if body.spaced or len(cells) == 1 else []
+    for separator in (r"\t", ";", r"\|", ",", *spaces):
         names = [name.strip(' "') for name in re.split(separator, row.text.strip().lstrip("#% \t"))]
         if len(names) == body.width and all(names):
             return names, True
@@ -125,7 +130,7 @@ class _Candidate:
         if self.comment:
             return self.spelled or (len(self.filled) >= max(len(body.held), 2) and (self.timed or not prose))
         if self.resplit or (body.spaced and not body.width - 1 <= len(self.names) <= body.widest):
-            return known and not prose
+            return known and not prose and len(self.names) <= 2 * body.widest
         title = len(body.held) > 1 and len(self.filled) == 1 and bool(self.names[0])
         key = body.held[:1] == [0] and _KEYS.fullmatch(plain(self.names[0]))
         misfit = body.dated and (key or len(self.filled) > body.widest)
@@ -147,10 +152,15 @@ class _Candidate:
 
 def _header(head: list[Row], body: _Body, wanted: Sequence[str]) -> tuple[int, list[str]] | None:
     """The position of the row that is most like a header, and its names."""
-    candidates = (_Candidate(head, at, body, wanted) for at in range(min(body.start + 40, len(head))))
-    if (best := max(filter(_Candidate.possible, candidates), key=_Candidate.merit, default=None)) is None:
+    rows = (_Candidate(head, at, body, wanted) for at in range(min(body.start + 40, len(head))))
+    if not (candidates := list(filter(_Candidate.possible, rows))):
         return None
-    above = head[best.at - 1].cells if best.at else []
+    best = max(candidates, key=_Candidate.merit)
+    if best.at >= body.start:  # it may be a repeat
+        best = next(row for row in candidates if row.names == best.names)
+    above = (
+        head[best.at - 1].cells if best.at and head[best.at - 1].number == head[best.at].number - 1 else []
+    )
     if not best.names[0] and len(above) > 1 and hints_at_time(above[0]):  # names in two rows
         return best.at, [above[0], *best.names[1:]]
     return best.at, best.names
@@ -162,6 +172,7 @@ def _is_key_and_value(row: Row) -> bool:
 
 def _has_row_names(names: Sequence[str], rows: Sequence[Row], separator: str | None) -> bool:
     """R's write.table gives the first column, of row names, no cell in the header."""
+    rows = rows[:-1] if len(rows) > 3 else rows  # the last may be unfinished
     if separator in (",", None) or any(len(row.cells) != len(names) + 1 for row in rows):
         return False
     if separator in (" ", "\t") and all(row.cells[-1] for row in rows):
@@ -173,10 +184,9 @@ def _has_row_names(names: Sequence[str], rows: Sequence[Row], separator: str | N
         timed = "1" not in firsts
     if timed or not numbered or sum(is_datum(row.cells[-1]) for row in rows) <= len(rows) / 2:
         return False
-    warn(
+    tell(
         "Each row has one cell more than the header, so the first is taken as a row name, as R writes it. "
-        "If it is not, name every column.",
-        DataWarning,
+        "If it is not, name every column."
     )
     return True
 
@@ -196,6 +206,8 @@ def find_table(
         return None
     width = body.widest if body.spaced else max(row.width for row in below)
     names = header[1] if header else [str(at + 1) for at in range(width)]
+    if body.spaced and not header:
+        _name_by_place(names, head[:start][-2:], head[body.typical], wanted)
     if header and _has_row_names(names, below, separator):
         names = ["", *names]
     if separator not in (",", " "):  # there, a surplus cell may be half of a number or of a name
@@ -203,6 +215,17 @@ def find_table(
     top = head[header[0]] if header else Row(head[start].number - 1, [])
     ends = _cell_ends(head[body.typical]) if body.spaced else []
     return Table(names, lambda: _data_rows(read(), top, ends, len(names)), bool(header), separator)
+
+
+def _name_by_place(names: list[str], above: Sequence[Row], data: Row, wanted: Sequence[str]) -> None:
+    """Headings may be too few to be a header, as in NOAA's files, and still stand over their columns."""
+    cells = [set(range(*cell.span())) for cell in re.finditer(r"\S+", data.text)]
+    for row, name in product(above, wanted):
+        headings = list(re.finditer(r"\S+( \S+)*", row.text))
+        for place in matching([heading[0] for heading in headings], name) if len(headings) > 2 else []:
+            under = [at for at, cell in enumerate(cells) if cell & set(range(*headings[place].span()))]
+            if len(under) == 1 and name not in names:
+                names[under[0]] = name
 
 
 def _is_title(row: Row, body: _Body) -> bool:
@@ -226,18 +249,15 @@ def _data_rows(rows: Iterable[Row], header: Row, ends: list[int], width: int) ->
 
 def _is_overflow(row: Row, width: int, started: bool) -> bool:
     """Whether ### is no comment, but how a spreadsheet shows a value too wide for its column."""
-    if not re.fullmatch("###+", row.cell(0)):
-        return False
-    return started if width == 1 else any(map(is_datum, row.cells)) and not any(map(is_word, row.cells[1:2]))
+    among_data = started if width == 1 else any(map(is_datum, row.cells)) and not is_word(row.cell(1))
+    return among_data and re.fullmatch("###+", row.cell(0)) is not None
 
 
 def _check_repeat(row: Row, header: list[str]) -> None:
     """A header may come again for each page or site. USGS starts a name with a number of the site's own."""
     first, again = ([re.sub(r"^\d+_", "", name) for name in names if name] for names in (header, row.cells))
     if first != again:
-        raise DataError(
-            f"Row {row.number} starts a second table, with other columns. Give each its own file."
-        )
+        raise DataError(f"Row {row.number} starts a second table. Give each table its own file.")
 
 
 def _cell_ends(row: Row) -> list[int]:

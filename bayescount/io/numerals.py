@@ -7,8 +7,8 @@ from collections.abc import Collection, Iterable, Sequence
 import numpy as np
 
 from bayescount.data.cells import MISSING, Column, cleaned
-from bayescount.data.wording import counted, option, quoted
-from bayescount.errors import DataError, DataWarning, warn
+from bayescount.data.wording import counted, option, quoted, tell
+from bayescount.errors import DataError
 
 _OTHER = {".": ",", ",": "."}
 # By decimal mark. Digits may be grouped as 1,234,567 or as 12,34,567.
@@ -21,9 +21,7 @@ _FORMS = {
     for mark, other in ((".", ","), (",", r"\."))
 }
 _UNIT = re.compile(r"^[$€£¥] ?| ?[$€£¥%]$")
-_FLAG = re.compile(
-    r"(?<=\d)([*#]+| [bdeprsu]{1,3}| ?\([a-z]\)| ?\[[a-z]\])$"
-)  # provisional, estimated and so on
+_FLAG = re.compile(r"(?<=\d)([*#]+| [bdeprsu]{1,3}| ?\([a-z]\)| ?\[[a-z]\])$")  # provisional and so on
 
 
 def _bare(cell: str) -> str:
@@ -66,10 +64,9 @@ def decimal_mark(column: Column, separator: str | None, context: Iterable[str]) 
     if mark == "." and (separator == "," or (separator != ";" and not any(small))):
         return "."
     if mark == "," and separator == "," and small and np.median(small) >= 100:
-        warn(
+        tell(
             f"{column.where(at)}. Beside values in the hundreds, it is read as {_value(texts[at], '.'):g}. "
-            f"For a decimal comma, pass {option('decimal', ',')}.",
-            DataWarning,
+            f"For a decimal comma, pass {option('decimal', ',')}."
         )
         return "."
     raise column.error(
@@ -83,11 +80,8 @@ def parse_numbers(
     column: Column, mark: str, missing: Collection[str] = (), blank: float = np.nan
 ) -> np.ndarray:
     """Floats, with NaN for missing values, and `blank` for an empty cell or a dash."""
-    absent = (
-        dict.fromkeys(MISSING, np.nan)
-        | {"": blank, "-": blank}
-        | dict.fromkeys(map(cleaned, missing), np.nan)
-    )
+    absent = dict.fromkeys(MISSING, np.nan) | {"": blank, "-": blank}
+    absent |= dict.fromkeys(map(cleaned, missing), np.nan)
     values, written = np.empty(len(column.cells)), []
     for at, cell in enumerate(column.cells):
         if (value := absent.get(cleaned(cell))) is None:
@@ -95,9 +89,7 @@ def parse_numbers(
                 raise _not_a_number(column, at, mark)
             written.append(at)
         values[at] = value
-    codes = np.array(
-        [_value(cleaned(word), ".") or _value(cleaned(word), mark) for word in missing], dtype=float
-    )
+    codes = np.array([_value(cleaned(word), ".") or _value(cleaned(word), mark) for word in missing], float)
     values[np.isin(values, codes)] = np.nan  # -999 also stands for -999.0
     _check_marks(column, [at for at in written if not math.isnan(values[at])])
     return values
@@ -106,9 +98,7 @@ def parse_numbers(
 def _not_a_number(column: Column, at: int, mark: str) -> DataError:
     cell = column.cells[at]
     if cell.startswith("="):
-        return column.error(
-            at, "a formula with no stored result. Open the file in a spreadsheet and save it."
-        )
+        return column.error(at, "a formula with no stored result. Save the file from a spreadsheet.")
     if _value(_bare(cell), mark) is None and is_number(cell):
         return column.error(at, f"but its decimal mark is {mark!r}. Write all its numbers the same way.")
     return column.error(
@@ -122,11 +112,11 @@ def _check_marks(column: Column, present: Sequence[int]) -> None:
     """Tell of the flags and signs that the numbers were read without."""
     if flagged := [at for at in present if _FLAG.search(cleaned(column.cells[at]))]:
         count = counted(len(flagged), "such value")
-        warn(f"{column.where(flagged[0])}. It is read without its flag ({count} in all).", DataWarning)
+        tell(f"{column.where(flagged[0])}. It is read without its flag ({count} in all).")
     units = [re.sub(r"[^$€£¥%]", "", column.cells[at]) for at in present]
     for at, unit in zip(present, units, strict=True):
         if unit != units[0]:
             first = quoted(column.cells[present[0]])
             raise column.error(at, f"but {first} above it. Write all its numbers in the same unit.")
     if units and units[0]:
-        warn(f"{column.where(present[0])}. Its numbers are read without the {units[0]} sign.", DataWarning)
+        tell(f"{column.where(present[0])}. Its numbers are read without the {units[0]} sign.")

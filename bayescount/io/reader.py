@@ -7,11 +7,11 @@ from typing import Any
 import pandas as pd
 
 from bayescount.errors import DataError
-from bayescount.io import frames, long_format, wide_format
+from bayescount.io import long_format, wide_format
+from bayescount.io.frames import Reading
 from bayescount.io.options import OPTIONS, Options, typed, words
-from bayescount.io.selection import Selection, select_count, select_values
+from bayescount.io.selection import select_all, select_count, select_named
 from bayescount.io.source import open_table
-from bayescount.io.table import Table
 
 Columns = Sequence[str | int | None] | None
 
@@ -63,7 +63,8 @@ def read_series(
     weeks : {"iso", "mmwr"}, optional
         Whether numbered weeks are ISO weeks, which start on Monday, or MMWR weeks, which start on Sunday.
     count : bool
-        Count the rows of each day, in a file with one row for each case or event.
+        Count the rows of each day, in a file with one row for each case or event. If `column` holds each
+        row's number of cases, those are added up.
 
     Returns
     -------
@@ -78,7 +79,7 @@ def read_series(
     [4.0, 0.0, 2.0]
     """
     options = Options(time_column, dayfirst, decimal, missing, skipped, sheet, encoding, where, weeks, count)
-    return frames.together(*_opened(path, [column], [], (), options), options)[""].iloc[:, 0]
+    return _opened(path, [column], [], (), options).together()[""].iloc[:, 0]
 
 
 def read_table(
@@ -120,15 +121,16 @@ def read_table(
     """
     if unknown := [name for name in options if name not in OPTIONS]:
         raise TypeError(f"read_table() got an unexpected keyword argument {unknown[0]!r}")
-    settings, groups = Options(**options), words(by)
-    table, selection = _opened(path, words(column) or None, groups, not groups, settings)
-    if settings.skipped == "zero":
-        selection = replace(selection, zeroed=selection.values)
-    read = frames.together(table, selection, settings)
+    groups = words(by)
+    reading = _opened(path, words(column) or None, groups, not groups, Options(**options))
+    names, values = reading.selection.names, reading.selection.values
+    if reading.selection.zeroed:
+        reading.selection = replace(reading.selection, zeroed=values)
+    read = reading.together()
     if not groups:
         return read[""]
     wide = pd.concat(read, axis=1, names=[", ".join(groups), None]).swaplevel(axis=1)
-    return wide[selection.names if len(selection.names) > 1 else selection.names[0]]
+    return wide[names if len(names) > 1 else names[0]]
 
 
 def read_frame(
@@ -139,32 +141,35 @@ def read_frame(
     None stands for the only column of values, and `columns=None` for all of them. Those named in `text`, or
     any if it is True, may be text. `skipped="zero"` applies to the first: the others are its covariates.
     """
-    settings = Options(**options)
-    return frames.together(*_opened(path, columns, [], text, settings), settings)[""]
+    return _opened(path, columns, [], text, Options(**options)).together()[""]
 
 
 def read_groups(
     path: Any, columns: Columns, by: str | Sequence[str], *, text: Collection[str] | bool = (), **options: Any
 ) -> dict[str, pd.DataFrame | DataError]:
     """What `read_frame` gives, for each group of `by` on its own times; or the error that stops that group."""
-    settings = Options(**options)
-    return frames.apart(*_opened(path, columns, words(by), text, settings), settings)
+    return _opened(path, columns, words(by), text, Options(**options)).apart()
 
 
-def _opened(
-    path: Any, columns: Columns, by: list[str], text: Any, options: Options
-) -> tuple[Table, Selection]:
+def _opened(path: Any, columns: Columns, by: list[str], text: Any, options: Options) -> Reading:
     """The file's table with time running down, and the columns to read from it."""
-    asked = None if columns is None else [None if column is None else typed(column) for column in columns]
-    wanted = [name for name in asked or [] if name]
-    table = open_table(path, [*wanted, *by, *options.conditions], options)
-    table = long_format.select(table, options.conditions)
-    if options.count:
-        return table, select_count(table, asked or [None], list(map(table.find, by)), options)
-    if options.time_column is None:
+    asked = ["" if column is None else typed(column) for column in columns or []]
+    wanted = list(filter(None, asked))
+    table = long_format.select(
+        open_table(path, [*wanted, *by, *options.conditions], options), options.conditions
+    )
+    if "REGION TYPE" in table.names:  # FluView does not say that its weeks are the CDC's own
+        options = replace(options, weeks=options.weeks or "mmwr")
+    if options.time_column is None and not options.count:
         table = wide_format.time_down(table, wanted, by)
-    selection = select_values(table, asked or None, list(map(table.find, by)), text is True, options)
+    groups = list(map(table.find, by))
+    if options.count:
+        selection, text = select_count(table, asked or [""], groups, options), ()
+    elif asked:
+        selection = select_named(table, asked, groups, text is True, options)
+    else:
+        selection = select_all(table, groups, text is True, options)
     values = selection.values
     texts = values if text is True else [table.find(typed(name)) for name in text or ()]
     zeroed = [] if options.skipped != "zero" else values[:1] if asked else values
-    return table, replace(selection, text=texts, zeroed=zeroed)
+    return Reading(table, replace(selection, text=texts, zeroed=zeroed), options)

@@ -11,13 +11,13 @@ from bayescount.data.calendars import TWO_YEARS
 from bayescount.data.cells import MISSING, SAMPLE_ROWS, Column, Row, cleaned, matching, plain
 from bayescount.data.dates import is_date
 from bayescount.data.regular import check_length
-from bayescount.data.wording import listed, named, option, quoted
-from bayescount.errors import DataError, DataWarning, warn
+from bayescount.data.wording import listed, named, option, quoted, tell
+from bayescount.errors import DataError
 from bayescount.io.numerals import is_number
 
 NO_DATA = "The file is empty, or has a header and no rows of numbers. Give a file with data."
 MOST_ROWS = 3_000_000  # of stacked series or of cases
-_TOTALS = re.compile("total[se]?|totaal|grandtotal|sum(me|a)?|soma|gesamt|mean|average")
+_TOTALS = re.compile("total[se]?|totaal|grandtotal|sum(me|a)?|soma|gesamt|mean|average|trend")
 
 
 def is_datum(cell: str) -> bool:
@@ -59,18 +59,17 @@ class Table:
         found, line = matching(self.names, name), "column" if self.unit == "row" else "row"
         if len(found) > 1:
             numbers = " and ".join(str(at + 1) for at in found)
-            raise DataError(
-                f"Columns {numbers} are each called {quoted(name)}. Rename one, or give its number."
-            )
+            raise DataError(f"Columns {numbers} are each called {quoted(name)}. Give one by its number.")
         if found:
             return found[0]
         if name.isdecimal() and len(name) < 9 and 1 <= int(name) <= len(self.names):
             return int(name) - 1
-        for at in range(min(len(self.names), 50)):
-            if is_word(name) and name in self.cells(at):
+        for row in islice(self.rows(), 100_000 if is_word(name) else 0):
+            if name in row.cells[: len(self.names)]:
+                column = self.name(row.cells.index(name))
                 raise DataError(
-                    f"The file has no column {quoted(name)}, but that is a value in column {quoted(self.name(at))}. "
-                    f"To select its rows, pass {option('where', {self.name(at): name})}."
+                    f"The file has no column {quoted(name)}, but that is a value in column {quoted(column)}. "
+                    f"To select its rows, pass {option('where', {column: name})}."
                 )
         raise DataError(f"The file has no {line} {quoted(name)}. {self.contents()}{self.hint}")
 
@@ -79,10 +78,10 @@ class Table:
             return f"Time runs across it, and its rows are {named(self.names[1:], 20)}."
         if self.has_header:
             return f"Its columns are {named(filter(None, self.names), 40)}."
-        return (
-            f"It has no header, so its columns are numbered: {listed(self.names, 40)}. If it is one column "
-            f"with commas in its numbers, name the decimal mark, as in {option('decimal', ',')}."
-        )
+        numbered = f"It has no header, so its columns are numbered: {listed(self.names, 40)}."
+        if self.separator != "," or len(self.names) > 2:
+            return numbered
+        return f"{numbered} If the commas are part of its numbers, pass {option('decimal', ',')}."
 
     def columns(
         self, times: Sequence[int], others: Sequence[int], keep_empty: bool = False, stacked: bool = False
@@ -94,11 +93,11 @@ class Table:
                 self.check_width(row, times)
                 if label := _total_label(row, times):
                     labels[row.number] = label
-                cells = [row.cell(at) for at in chosen]  # a case with no date is told of by its other cells
+                cells = list(row.pick(chosen))  # a case with no date is told of by its other cells
                 kept.append(Row(row.number, cells, " ".join(row.cells) if stacked and not any(cells) else ""))
             elif not times and (kept or row.cells == [""]):  # pandas writes a lone gap as ""
                 kept.append(Row(row.number, [""] if row.cells == [""] else []))
-            check_rows(len(kept))
+            _check_rows(len(kept))
             if not stacked:
                 check_length((len(kept) - SAMPLE_ROWS) // (1 if times else 4), "The file")
         common = Counter(labels.values())  # a label that most rows have is a category
@@ -136,18 +135,23 @@ class Table:
         return [count > len(self.sample) / 2 for count in counts]
 
 
-def check_rows(count: int) -> None:
+def filled(rows: Iterable[Row], weight: int = 1) -> list[Row]:
+    """The rows that are not empty. Towards the limit, each counts as the `weight` rows that it will become."""
+    kept = list(islice((row for row in rows if any(row.cells)), MOST_ROWS // max(weight, 1) + 1))
+    _check_rows(len(kept) * max(weight, 1))
+    return kept
+
+
+def _check_rows(count: int) -> None:
     if count > MOST_ROWS:
-        raise DataError(
-            f"The file has more than {MOST_ROWS:,} rows, which is the limit. Select some, as in "
-            f"{option('where', {'region': 'North'})}."
-        )
+        select = option("where", {"region": "North"})
+        raise DataError(f"The file has more than {MOST_ROWS:,} rows, the limit. Select some, as in {select}.")
 
 
 def tell_left_out(rows: Sequence[Row]) -> None:
     if rows:
         shown = [f"row {row.number} ({quoted(' '.join(row.cells).strip() or row.text)})" for row in rows]
-        warn(f"Left out as units, totals, notes or rows with no time: {listed(shown)}.", DataWarning)
+        tell(f"Left out as units, totals, notes or rows with no time: {listed(shown)}.")
 
 
 def _total_label(row: Row, times: Sequence[int]) -> str | None:
@@ -188,9 +192,8 @@ def _without_empty_rows(rows: list[Row], keep: bool) -> list[Row]:
     """Without dates, an empty row may be layout or a missing value."""
     if keep or not (empty := [row.number for row in rows if not row.cells]):
         return rows
-    warn(
+    tell(
         f"The file has no dates, and empty rows between its values (row {listed(empty)}). They are left "
-        f"out. If they are missing values, pass {option('skipped', 'missing')}.",
-        DataWarning,
+        f"out. If they are missing values, pass {option('skipped', 'missing')}."
     )
     return [row for row in rows if row.cells]

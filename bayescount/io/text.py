@@ -6,7 +6,7 @@ import io
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from itertools import islice, tee
 
 from bayescount.data.cells import SAMPLE_ROWS, Row, plain
@@ -21,21 +21,8 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
-_CODE_PAGES = [
-    "cp1252",
-    "cp1250",
-    "cp1251",
-    "cp1253",
-    "cp1254",
-    "cp1255",
-    "cp1256",
-    "cp932",
-    "gb18030",
-    "cp949",
-    "cp950",
-    "mac-roman",
-    "cp850",
-]
+_CODE_PAGES = "cp1252 cp1250 cp1251 cp1253 cp1254 cp1255 cp1256 cp932 gb18030 cp949 cp950 mac-roman cp850"
+_RUN_TOGETHER = re.compile(r"(?<=\d)(?=-(\d*\.\d|9{3}))")  # as 23.4-0.4 is, in columns of fixed width
 _NO_CELLS = re.compile(r" *([-|:+= ]{5,}|sep=.|```.*)")
 _LONGEST_LINE = 2**20
 _MOST_COLUMNS = 2**14  # as in a spreadsheet
@@ -58,14 +45,12 @@ def encoding_of(content: bytes, names: Sequence[str], given: str | None) -> str:
         if 0.7 * len(high_bytes) < high_bytes.count(0) < 0.9 * len(start):
             return encoding
     if b"\0" in start or start.startswith(b"%PDF"):
-        raise DataError(
-            "The file is not text or an xlsx workbook. Unpack it, or save the table as CSV or xlsx."
-        )
+        raise DataError("The file is not text or an xlsx workbook. Unpack it, or save it as CSV or xlsx.")
     decoded = content.decode("utf-8", "replace")
     broken = decoded.count("\ufffd") - content.count("\ufffd".encode())
     if 4 * broken <= len(decoded) - len(decoded.encode("ascii", "ignore")):
         return "utf-8"  # a stray byte does not make it another encoding
-    headings = {encoding: content[:65536].decode(encoding, "replace").casefold() for encoding in _CODE_PAGES}
+    headings = {page: content[:65536].decode(page, "replace").casefold() for page in _CODE_PAGES.split()}
     return max(headings, key=lambda encoding: sum(name.casefold() in headings[encoding] for name in names))
 
 
@@ -74,7 +59,7 @@ def _lines(content: bytes, encoding: str) -> Iterator[str]:
     for line in iter(lambda: stream.readline(_LONGEST_LINE + 1), ""):
         if len(line) > _LONGEST_LINE:
             raise DataError(
-                f"The file has a line of over {_LONGEST_LINE:,} characters. Put each time on its own row."
+                f"The file has a line of over {_LONGEST_LINE:,} characters. Give each time a row."
             )
         line = unicodedata.normalize("NFC", line.rstrip(" \n\ufeff\x1a").lstrip("\ufeff"))
         if not line or _NO_CELLS.fullmatch(line):
@@ -83,9 +68,12 @@ def _lines(content: bytes, encoding: str) -> Iterator[str]:
         yield (line.replace('"', "") if line.startswith("#") and line.count('"') % 2 else line) + "\n"
 
 
-def _split(lines: Iterable[str], separator: str | None) -> Iterator[Row]:
+def rows(content: bytes, encoding: str, separator: str | None) -> Iterator[Row]:
     """`separator` is None in a file of one column."""
-    lines, texts = tee(map(str.expandtabs, lines) if separator == " " else lines)
+    lines = _lines(content, encoding)
+    if separator == " ":
+        lines = (_RUN_TOGETHER.sub(" ", line.expandtabs()) for line in lines)
+    lines, texts = tee(lines)
     reader = csv.reader(lines, delimiter=separator or "\x1f", skipinitialspace=True)
     line = 0
     try:
@@ -94,9 +82,8 @@ def _split(lines: Iterable[str], separator: str | None) -> Iterator[Row]:
                 raise csv.Error("a quotation mark is never closed")
             if len(cells) > _MOST_COLUMNS:
                 raise csv.Error(f"it has over {_MOST_COLUMNS:,} cells, and time must run down the rows")
-            yield Row(
-                line + 1, [cell.strip() for cell in cells], "".join(islice(texts, reader.line_num - line))
-            )
+            text = "".join(islice(texts, reader.line_num - line))
+            yield Row(line + 1, [cell.strip() for cell in cells], text)
             line = reader.line_num
     except csv.Error as error:
         raise DataError(f"Cannot read row {line + 1} of the file: {error}. Correct that row.") from None
@@ -122,24 +109,17 @@ def _one_column(lines: Sequence[str], separator: str, names: Sequence[str], mark
 
 def _has_spaced_numbers(line: str) -> bool:
     """Do spaces as well as tabs part the numbers?"""
-    cells = [
-        cell.split() for cell in line.split("\t") if "  " in cell or not (is_number(cell) or is_date(cell))
-    ]
-    return any(len(words) > 1 and all(map(is_number, words)) for words in cells)
+    cells = [cell for cell in line.split("\t") if "  " in cell or not (is_number(cell) or is_date(cell))]
+    return any(len(words) > 1 and all(map(is_number, words)) for words in map(str.split, cells))
 
 
 def separator_of(content: bytes, encoding: str, names: Sequence[str], marked: bool) -> str | None:
     """The first separator that splits most rows alike. `marked`: the user named the decimal mark."""
     sample = islice(_lines(content, encoding), 10 * SAMPLE_ROWS)
-    lines = list(
-        islice(
-            (line.lstrip(" ") for line in sample if line.strip() and not re.match(r" *[#%]\s", line)),
-            SAMPLE_ROWS,
-        )
-    )
-    body = [
-        line for line in lines if re.search(r"\d", line) and not re.fullmatch(r'"[^"]* [^"]*"\n', line)
-    ] or lines
+    kept = (line.lstrip(" ") for line in sample if line.strip() and not re.match(r" *[#%]\s", line))
+    lines = list(islice(kept, SAMPLE_ROWS))
+    body = [line for line in lines if re.search(r"\d", line) and not re.fullmatch(r'"[^"]* [^"]*"\n', line)]
+    body = body or lines
     body = body[len(body) // 3 :]  # past any title
     for separator in "\t;|, ":
         widths = Counter(separator in re.sub(r'"[^"]*"', "", line) for line in body)
@@ -148,7 +128,3 @@ def separator_of(content: bytes, encoding: str, names: Sequence[str], marked: bo
         if widths[True] > widths[False]:
             return " " if separator == "\t" and all(map(_has_spaced_numbers, body)) else separator
     return None
-
-
-def text_rows(content: bytes, encoding: str, separator: str | None) -> Iterator[Row]:
-    return _split(_lines(content, encoding), separator)

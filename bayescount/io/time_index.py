@@ -9,9 +9,8 @@ import pandas as pd
 
 from bayescount.data import calendars, date_parts, dates
 from bayescount.data.cells import Column, cleaned
-from bayescount.data.time_names import hints_at_time, names_dates, part_hinted
-from bayescount.data.wording import option, written
-from bayescount.errors import DataWarning, warn
+from bayescount.data.time_names import names_dates, part_hinted
+from bayescount.data.wording import NO_TIME, tell, written
 from bayescount.io.numerals import is_number, parse_numbers
 from bayescount.io.options import Options
 
@@ -65,23 +64,15 @@ def _from_one(column: Column, options: Options) -> pd.Index:
 
 def _from_numbers(column: Column, decimal: str | None) -> pd.Index:
     """Years and counters stay numbers; 1961.0833 is a month, and a spreadsheet's 43861 is a date."""
-    for at, cell in enumerate(column.cells):
-        if not is_number(cell):
-            raise column.error(
-                at, f"which is not a time. Correct it, or pass {option('time_column', 'none')}."
-            )
-    numbers = parse_numbers(
-        column, decimal or ("," if any("," in cleaned(cell) for cell in column.cells) else ".")
-    )
-    if np.abs(numbers).max() > 2**53:
-        raise column.error(
-            int(np.abs(numbers).argmax()), "which is too large for a time. Write it as a date."
-        )
+    if odd := [at for at, cell in enumerate(column.cells) if not is_number(cell)]:
+        raise column.error(odd[0], f"which is not a time. Correct it, or pass {NO_TIME}.")
+    commas = any("," in cleaned(cell) for cell in column.cells)
+    numbers = parse_numbers(column, decimal or ("," if commas else "."))
+    if huge := np.flatnonzero(np.abs(numbers) > 2**53).tolist():
+        raise column.error(huge[0], "which is too large for a time. Write it as a date.")
     if _are_day_numbers(column.name, numbers):
         index = (_SERIAL_ORIGIN + pd.to_timedelta(np.rint(numbers * 86400), unit="s")).as_unit("us")
-        warn(
-            f"{column.where(0)}. It is read as a spreadsheet's day number: {written(index[0])}.", DataWarning
-        )
+        tell(f"{column.where(0)}. It is read as a spreadsheet's day number: {written(index[0])}.")
         return index.rename("date")
     if (months := calendars.decimal_months(numbers)) is not None:
         return dates.date_index(months)
@@ -91,11 +82,10 @@ def _from_numbers(column: Column, decimal: str | None) -> pd.Index:
 
 
 def _are_day_numbers(name: str, numbers: np.ndarray) -> bool:
-    """Under a name that is not plainly a date's, the steps must be those of weeks, months or years."""
+    """Under a name that is not plainly a date's, the steps must be those of weeks, months, quarters or years."""
     if numbers.min() < 3000 or numbers.max() >= 80_000:
         return False
-    steps = set(np.diff(np.unique(numbers)))
-    uneven = len(steps) > 1 and np.median(np.diff(np.unique(numbers))) // 3 in (10, 30, 121)
+    steps = np.diff(np.unique(numbers))
+    by_calendar = len(set(steps)) > 1 and np.median(steps) // 3 in (10, 30, 121)  # months differ in length
     worded = "date" in name.lower() or (part_hinted(name) == "week" and 7 in steps)
-    monthly = bool(steps) and hints_at_time(name) and steps <= {28, 29, 30, 31, 90, 91, 92, 365, 366}
-    return names_dates(name) or uneven or monthly or (worded and numbers.min() > 10_000)
+    return names_dates(name) or by_calendar or (worded and numbers.min() > 10_000)

@@ -8,6 +8,7 @@ import warnings
 import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import partial
 from itertools import repeat
 from typing import Any
 
@@ -44,15 +45,12 @@ class Workbook:
                     "Save the columns that you need as CSV."
                 )
             if "[Content_Types].xml" not in archive.namelist():
-                raise DataError(
-                    f"The file is an archive of {named(archive.namelist())}. Unpack it, and read the table."
-                )
+                raise DataError(f"The file is an archive of {named(archive.namelist())}. Unpack it first.")
             sheets = (archive.read(name) for name in archive.namelist() if "worksheets/" in name)
             has_formulas = any(re.search(rb"<(\w+:)?f[ >]", sheet) for sheet in sheets)
-            self._values = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
-            self._formulas = (
-                openpyxl.load_workbook(io.BytesIO(content), read_only=True) if has_formulas else None
-            )
+            load = partial(openpyxl.load_workbook, read_only=True)
+            self._values = load(io.BytesIO(content), data_only=True)
+            self._formulas = load(io.BytesIO(content)) if has_formulas else None
         ordered = sorted(self._values.worksheets, key=lambda sheet: sheet.sheet_state != "visible")
         self.sheets: list[str] = [sheet.title for sheet in ordered]
 
@@ -75,10 +73,8 @@ def _cells(sheet: Any) -> Iterator[Any]:
 def _text(cell: Any, source: Any) -> str:
     if source.data_type != "f":
         return _written(cell.value)
-    if (
-        cell.value is None and cell.data_type == "n"
-    ):  # a formula that was never calculated is not a missing value
-        return str(source.value)
+    if cell.value is None and cell.data_type == "n":
+        return str(source.value)  # a formula that was never calculated is not a missing value
     return Formula(_written(cell.value))
 
 

@@ -295,3 +295,9 @@ def test_years_that_would_seem_out_of_order():
 def test_unnamed_dates_that_cannot_be_read_are_told():
     with pytest.warns(bc.DataWarning, match="in the file's order"):
         bc.read_series(io.StringIO("".join(f"2021 2 {day} 7\n" for day in range(1, 31))), 4)
+
+
+@without_notes
+def test_numbers_that_are_no_months_stay_numbers():
+    for times in (list(1961 + np.arange(20) / 4), list(range(3000, 3600, 30))):
+        assert list(read("time", times)) == times

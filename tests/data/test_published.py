@@ -291,10 +291,10 @@ FILES = {
         {"column": "France"},
         DAYS,
     ),
-    "day numbers across": (
-        "site" + across(",{}", (DAYS - pd.Timestamp("1899-12-30")).days) + "\nA" + across(",{}", VALUES),
-        {},
-        DAYS,
+    "weeks across, with no leading zero": (
+        "Age" + across(",{0:%G}_{0.week}", MONDAYS) + "\nAll" + across(",{}", VALUES) + "\n90+" + ",1" * 60,
+        {"column": "All"},
+        MONDAYS,
     ),
     "years across": (
         '\ufeff"Data Source","Indicators",\n\n"Last Updated Date","2024-06-28",\n\n'
@@ -334,6 +334,82 @@ FILES = {
         + "\t: " * 60,
         {"column": "M,AT"},
         MONTHS,
+    ),
+    "labels joined in one cell": (
+        "unit,geo\\time"
+        + across("\t{} ", YEARS)
+        + "\nPC,AT"
+        + across("\t{} ", VALUES)
+        + "\nPC,BE"
+        + "\t: c" * 60,
+        {"where": {"geo": "AT"}},
+        YEARS,
+    ),
+    "years, quarters and months in turn": (
+        '"Title","Rate"\n"CDID","ABCD"\n"2001","1"\n"2001 Q1","2"\n'
+        + rows(lambda t, v: f'"{t:%Y %b}","{v}"'.upper(), MONTHS),
+        {},
+        MONTHS,
+    ),
+    "a station's days": (
+        "XX000000001202002TMAX"
+        + "    1  X" * 31
+        + "\nXX000000001202002PRCP"
+        + across("{:5.0f}T X", VALUES[:29])
+        + "-9999   " * 2
+        + "\nXX000000001202003PRCP"
+        + across("{:5.0f}  X", VALUES[29:]),
+        {"where": {"element": "PRCP"}},
+        pd.date_range("2020-02-01", periods=60),
+    ),
+    "a station's months": (by_year("XX000000001{}TAVG", "{:5.0f}  K"), {}, MONTHS),
+    "a header that comes again": (
+        f"Index\nYear{FIXED}\n"
+        + f"\nYear{FIXED}\n".join(by_year("{}", "{:6}", years=[y]) for y in range(2001, 2006)),
+        {},
+        MONTHS,
+    ),
+    "no name over the years, and the last unfinished": (
+        f"    {FIXED}\n" + by_year("{}", "{:6}") + "2006    NA",
+        {},
+        MONTHS,
+    ),
+    "numbers that run together": (
+        "Week  SST ANOM  WIND\n" + rows(lambda t, v: f"{t:%d%b%Y} 23.4{(v - 50) / 99:4.1f} {v}", MONDAYS),
+        {"column": "WIND"},
+        MONDAYS,
+    ),
+    "headings over some columns": (
+        "#         decimal  average  trend\n"
+        + rows(lambda t, v: f"{t:%Y %m}  {decimal(t):.3f}  {v:7}  1.234", MONTHS),
+        {"column": "average"},
+        MONTHS,
+    ),
+    "no header, six-digit dates": (
+        rows("MLO {t:%y%m%d} {v}", DAYS - pd.DateOffset(years=40)),
+        {},
+        pd.date_range("1979-12-10", periods=60),
+    ),
+    "no names over a year and its month": (
+        ";;Index\n;;2020=100\n" + rows("{t:%Y;%B};{v:g}", MONTHS),
+        {"column": "Index"},
+        MONTHS,
+    ),
+    "provisional years": (
+        "Year,Deaths\n" + rows(lambda t, v: f"{t}{' (provisional)' * (t > 2017)},{v}", YEARS),
+        {},
+        YEARS,
+    ),
+    "influenza, with no week 53": (
+        "REGION TYPE,YEAR,WEEK,ILITOTAL\n"
+        + rows(lambda t, v: "National,{},{},{}".format(*mmwr(t), v), SUNDAYS.shift(60)),
+        {},
+        SUNDAYS.shift(60),
+    ),
+    "series told apart by a number": (
+        "PARAM,Date,Value\n" + rows("1,{t:%F},{v}\n2,{t:%F},1", DAYS),
+        {"where": {"param": 1}},
+        DAYS,
     ),
 }
 

@@ -312,3 +312,33 @@ def test_columns_of_one_name_are_told_apart():
 def test_columns_that_only_look_like_parts_of_the_time():
     table = bc.read_table(file("week,WY,season", "1,9,WET", "2,4,WET", "3,7,WET"))
     assert (list(table), list(table.index)) == (["WY", "season"], [1, 2, 3])
+
+
+def test_rows_that_stand_for_several_cases():
+    lines = ("date,age,cases", "2021-03-01,30,2", "2021-03-04,41,1", "2021-03-01,8,3", "2021-03-02,9,NA")
+    np.testing.assert_array_equal(bc.read_series(file(*lines), "cases", count=True), [5, np.nan, 0, 1])
+    with pytest.warns(bc.DataWarning, match="counts as one.*--column cases"):
+        assert list(bc.read_series(file(*lines), count=True)) == [2, 1, 0, 1]
+
+
+def test_a_heading_of_several_words_is_not_split_into_names():
+    lines = (
+        '"Year and week"\t"State"',
+        '""\t"A"\t"B"\t"C"',
+        *(f"2021-W0{week}\t1\t2\t3" for week in (1, 2, 3)),
+    )
+    assert list(bc.read_table(file(*lines))) == ["A", "B", "C"]
+
+
+def test_two_tables_are_not_taken_for_a_line_list():
+    table = ["year,n", *(f"{year},{year}.5" for year in range(2001, 2021))]
+    with pytest.raises(bc.DataError, match="has 2 rows.*several tables"):
+        bc.read_series(file(*table, *table))
+
+
+def test_a_thin_tail_below_zero_is_no_code():
+    assert not suspects(np.array([*range(20)] * 9 + [-1, -1, -2], float)).size
+
+
+def test_a_column_of_nothing_but_a_code():
+    assert list(suspects(np.full(30, 999.9))) == [999.9]
