@@ -3,7 +3,8 @@
     python samplers/detect.py [--replications 200] [--jobs 2] [CASE_PREFIX ...]
 
 Each module in `detection/` holds `CASES`: by name, a function from a Generator to the posterior
-probability of a threshold or a break in one simulated series.
+probability of a threshold or a break in one simulated series. It may return a pair: that probability, and whether
+the fit warns that its law misses the data.
 """
 
 import argparse
@@ -21,16 +22,16 @@ def main():
     parser.add_argument("--jobs", type=int, default=2)
     parser.add_argument("--seed", type=int, default=0)
     args = parser.parse_args()
-    print("| Series | Probability above 0.5 | Above 0.9 |\n|---|---|---|")
+    print("| Series | Probability above 0.5 | Above 0.9 | Claims that carry a doubt |\n|---|---|---|---|")
     with ProcessPoolExecutor(args.jobs) as pool:
         for name in cases_in("detection", "CASES"):
             if name.startswith(tuple(args.prefixes)):
                 one = partial(replicate, "detection", "CASES", name, args.seed)
-                probabilities = np.array(list(pool.map(one, range(args.replications))))
-                print(
-                    f"| {name} | {np.mean(probabilities > 0.5):.0%} | {np.mean(probabilities > 0.9):.0%} |",
-                    flush=True,
-                )
+                probabilities, *doubts = np.vstack(list(pool.map(one, range(args.replications)))).T
+                claims = probabilities > 0.5
+                doubted = f"{doubts[0][claims].sum():.0f} of {claims.sum()}" if doubts else ""
+                shares = f"{claims.mean():.0%} | {np.mean(probabilities > 0.9):.0%}"
+                print(f"| {name} | {shares} | {doubted} |", flush=True)
 
 
 if __name__ == "__main__":

@@ -68,6 +68,13 @@ def test_a_prior_on_the_noise_does_not_rescale_the_others(name, arguments):
     assert all(np.isfinite(values).all() for values in fit.idata.posterior.data_vars.values())
 
 
+@pytest.mark.parametrize("beta", [0.05, 2, 15])
+def test_a_plausible_prior_on_the_noise_leaves_the_default_priors_alone(beta):
+    given = {"variance": bc.Prior("InverseGamma", alpha=2, beta=beta)}
+    plain, changed = (bc.TAR(priors=p)._bind(as_data(NOISE)).problem.prior for p in (None, given))
+    np.testing.assert_array_equal(changed.precision, plain.precision)
+
+
 def test_the_default_prior_is_the_one_on_the_page():
     for n, slices in ((40, 1), (80, 2), (400, 4)):
         y = NOISE[:n]

@@ -21,7 +21,7 @@ PARAMS = {
     "shape": 6.0,
 }
 QUIET = {"chains": 2, "cores": 1, "progressbar": False, "random_seed": 1}
-pytestmark = pytest.mark.filterwarnings("ignore::bayescount.ConvergenceWarning")
+pytestmark = pytest.mark.filterwarnings("ignore::bayescount.ConvergenceWarning", "ignore:.*is not used")
 
 
 def series(noise, n):

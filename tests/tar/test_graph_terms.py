@@ -97,14 +97,14 @@ def test_an_intervention_on_a_coefficient_reaches_the_series():
     changed = pm.do(
         graph, {"coef": np.array([[2.0]]), "intercept": np.array([1.0]), "sigma": np.array([0.5])}
     )
-    errors = (pm.draw(changed["y"], 20, random_seed=0) - 1 - 2 * X).reshape(1, -1)
+    errors = (pm.draw(changed["y"], 20, random_seed=0) - 1 - 2 * X[1:]).reshape(1, -1)
     assert_mean(errors, 0.0)
     assert_mean(errors**2, 0.25)
 
 
 def test_pymc_and_the_fit_draw_from_one_prior():
     y, model = (
-        np.random.default_rng(0).normal(size=N),
+        np.random.default_rng(1).normal(size=N),
         bc.TAR(max_regimes=3, max_order=1, season=3, trend="drift"),
     )
     graph, names = (

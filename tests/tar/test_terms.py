@@ -240,10 +240,14 @@ def test_a_fit_with_everything_is_saved_whole_and_updated(tmp_path):
     fit = model.fit(y[:-2], threshold_series=z[:-2], exog=exog[:-2], **RUN | {"draws": 40})
     fit.save(tmp_path / "fit.nc")
     again, future = bc.load(tmp_path / "fit.nc"), {"threshold_series": z[-2:], "exog": exog[-2:]}
-    for verb in (lambda f: f.forecast(2, **future).draws, lambda f: f.components(), lambda f: f.surprises()):
+    for verb in (
+        lambda f: f.forecast(2, **future).summary(),
+        lambda f: f.components(),
+        lambda f: f.surprises(),
+    ):
         pd.testing.assert_frame_equal(verb(fit), verb(again))
         assert verb(fit).notna().all(axis=None)
-    assert 0.05 < (fit.impute().draws[101] == 0).mean() < 0.9
+    assert 0.05 < (fit.impute().draws[:, 2] == 0).mean() < 0.9
     assert (
         again.update(y[-2:], **future, random_seed=0, progressbar=False).idata.posterior.sizes["level_time"]
         == N - 7

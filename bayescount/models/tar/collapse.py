@@ -24,6 +24,11 @@ def _commonest(problem: Problem) -> tuple[float, float]:
     return values[counts.argmax()], counts.max() / counts.sum()
 
 
+def _no_noise(problem: Problem, name: str) -> str:
+    terms = " and the season, trend or covariates" * bool(problem.terms)
+    return f"{name} has no noise: each value follows exactly from those before it{terms}"
+
+
 def _what_suits(problem: Problem) -> str:
     y = problem.y[~np.isnan(problem.y)]
     options = ["zeros=True, which gives zeros a chance of their own"] * bool(
@@ -40,8 +45,8 @@ def refuse_degenerate(problem: Problem, name: str) -> None:
         return
     if residual_sd(_rows(problem)) < _EXACT:
         raise DataError(
-            f"{name} has no noise: each value follows exactly from those before it, so noise={problem.noise!r} has "
-            "nothing to describe. Check that this is the right column; noise='normal' would continue the pattern."
+            f"{_no_noise(problem, name)}, so noise={problem.noise!r} has nothing to describe. Check that this is "
+            "the right column; noise='normal' would continue the pattern."
         )
     value, share = _commonest(problem)
     if problem.law.code == STUDENT and share > _MOST_TIES:
@@ -56,9 +61,7 @@ def collapse(problem: Problem, draws: Draws, regimes: np.ndarray) -> list[str]:
     rows, (value, share) = _rows(problem), _commonest(problem)
     parts = (rows[regimes == regime] for regime in np.unique(regimes))
     if residual_sd(rows) < _EXACT:
-        return [
-            "The series has no noise: each value follows exactly from those before it, so intervals mean little."
-        ]
+        return [f"{_no_noise(problem, 'The series')}, so intervals mean little."]
     if problem.law.code == STUDENT and np.median(draws["df"]) < _LEAST_DF:
         symptom = "df has fallen to 2"
     elif problem.law.code == GAMMA and (shape := np.median(draws["shape"])) < _LEAST_SHAPE:

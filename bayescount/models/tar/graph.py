@@ -6,9 +6,8 @@ from typing import Any
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
-from pymc.distributions import transforms
 
-from bayescount.models.tar.graph_series import series_variables, threshold_series_variable
+from bayescount.models.tar.graph_series import JointLog, series_variables, threshold_series_variable
 from bayescount.models.tar.laws.noise import GAMMA
 from bayescount.models.tar.laws.problem import Problem
 from bayescount.models.tar.laws.reporting import parameters
@@ -106,7 +105,7 @@ def _regime_variables(problem: Problem) -> dict[str, Any]:
         ).sum(),
         lambda rng: prior.draw(rng, size[0])[0],
     )
-    options = {"default_transform": transforms.log}
+    options = {"default_transform": JointLog()}
     variance = custom_variable("scaled_variance", law, {}, np.full(size[0], wide), dims="regime", **options)
     sd = pt.sqrt(variance[:, None] / prior.precision)
     if prior.positive:

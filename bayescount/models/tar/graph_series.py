@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
-from pymc.distributions import transforms
+from pymc.logprob.transforms import LogTransform
 
 from bayescount.models.tar import simulation
 from bayescount.models.tar.laws.autoregression import Form
@@ -15,6 +15,13 @@ from bayescount.models.tar.laws.problem import GAP_RANGE, Problem, interpolated
 from bayescount.models.tar.laws.threshold_process import GaussianAR, MarkovChain
 from bayescount.models.variables import CustomLaw, Sampled, custom_variable, observed_series
 from bayescount.terms.own_law import draw_missing
+
+
+class JointLog(LogTransform):
+    """The log of an array whose density is joint."""
+
+    def log_jac_det(self, value: Any, *inputs: Any) -> Any:
+        return value.sum()
 
 
 def series_variables(problem: Problem, given: dict[str, Any]) -> None:
@@ -35,7 +42,7 @@ def series_variables(problem: Problem, given: dict[str, Any]) -> None:
         given, x = given | {"zero_missing": zeros}, np.full(len(x), problem.hurdle.mean)
     if not _gaps_hold_x(problem):
         positive = transform.name == "log" or problem.prior.positive
-        filled, sampled = transform.backward(x), Sampled(gaps, transform=transforms.log if positive else None)
+        filled, sampled = transform.backward(x), Sampled(gaps, transform=JointLog() if positive else None)
     else:
         filled, sampled = x, Sampled(gaps, "x_missing")
     series = observed_series(law, given, np.where(np.isnan(problem.y), filled, problem.y), scored, sampled)

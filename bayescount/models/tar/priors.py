@@ -93,9 +93,11 @@ def regime_prior(
                 mean[part] = (
                     0.0 if model.positive else _values(prior, "mu", len(sd[part]), name == "ar") / unit
                 )
+        # A default prior is the same whatever the prior on the variance.
+        own = np.repeat([name in model._priors for name in ("intercept", "coef", "ar")], [1, count, order])
         return {
             "mean": mean.tolist(),
-            "precision": (reference / sd**2).tolist(),
+            "precision": (np.where(own, reference, noise[0] ** 2) / sd**2).tolist(),
             "alpha": alpha,
             "beta": beta,
         }
@@ -106,7 +108,7 @@ def regime_prior(
 
 
 def _variance_prior(model: Specification, scale: float, noise: list[float]) -> tuple[float, float, float]:
-    """alpha, beta, and the variance at which the coefficients' priors have their stated spread.
+    """alpha, beta, and the variance at which the user's priors on coefficients have their stated spread.
 
     That is beta / alpha only if the prior is informative and the data bear it out. Otherwise it would rescale them.
     """

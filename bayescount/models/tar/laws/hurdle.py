@@ -27,7 +27,7 @@ class Hurdle(NamedTuple):
         """For x itself, not centred and scaled. It takes NumPy arrays and PyTensor tensors alike."""
         change = np.zeros(len(self.prior_sd))
         change[:3] = -self.mean / self.sd, self.mean / self.sd, 1 / self.sd - 1
-        return coefficients + coefficients[..., 2:3] * change
+        return coefficients + coefficients[..., 2, None] * change
 
 
 def zero_logit(coefficients: Any, previous: Any, zero: Any, season: Any) -> Any:
