@@ -12,6 +12,7 @@ from bayescount.interrupts import interruptible
 from bayescount.models.latent.layout import (
     CONSTANT,
     DISPERSION,
+    DRIFTS,
     LAG,
     NOISE_MEAN,
     NORMALISER,
@@ -22,13 +23,17 @@ from bayescount.models.latent.layout import (
     compiled,
     inlined,
     persistence,
+    stationary_part,
 )
 
 LARGEST_MEAN = 1e18  # that a 64-bit count can be drawn from
 
 
 class InitialLaw(NamedTuple):
-    """A path begins with independent normal values, and runs `steps` steps before the first count."""
+    """A path begins with independent normal values, and runs `steps` steps before the first count.
+
+    A drifting level is 0 until then.
+    """
 
     mean: float
     sd: float
@@ -46,17 +51,24 @@ def delay_of(table: np.ndarray, k: int, span: int) -> int:
 
 
 @inlined
+def bend(table: np.ndarray, k: int, cut: int, span: int) -> float:
+    """The change of slope at a threshold."""
+    column = LAG + delay_of(table, k, span)
+    return table[k, cut + 1, column] - table[k, cut, column]
+
+
+@inlined
 def transition(
     table: np.ndarray, k: int, path: np.ndarray, i: int, components: int, span: int
 ) -> tuple[int, float]:
     """The regime of ``path[i]``, a value of component k, and what it would be without noise."""
     delayed = path[i - delay_of(table, k, span) * components]
-    j = 0
-    for cut in range(table.shape[1] - 1):
-        j += delayed > table[k, cut, UPPER]
-    value = table[k, j, CONSTANT]
+    j, value = 0, table[k, 0, CONSTANT]
     for lag in range(1, span + 1):
-        value += table[k, j, LAG + lag] * path[i - lag * components]
+        value += table[k, 0, LAG + lag] * path[i - lag * components]
+    for cut in range(table.shape[1] - 1):  # as a spline, so that the value need not wait for the regime
+        j += delayed > table[k, cut, UPPER]
+        value += bend(table, k, cut, span) * max(delayed - table[k, cut, UPPER], 0.0)
     return j, value
 
 
@@ -141,10 +153,9 @@ def draw_noise(shape: float, precision: float, rng: np.random.Generator) -> floa
 
 @compiled
 def run_forward(table: np.ndarray, state: np.ndarray, steps: int, rng: np.random.Generator) -> np.ndarray:
-    """Move `state` on in place, and return the log mean at each step."""
+    """The path that goes on from `state`, which it begins with."""
     components, size = table.shape[0], len(state)
     path = np.empty(size + steps * components)
-    log_mean = np.zeros(steps)
     for i in range(size):
         path[i] = state[i]
     for t in range(steps):
@@ -152,13 +163,35 @@ def run_forward(table: np.ndarray, state: np.ndarray, steps: int, rng: np.random
             i = size + t * components + k
             j, value = transition(table, k, path, i, components, size // components)
             path[i] = value + draw_noise(table[k, j, SHAPE], table[k, j, PRECISION], rng)
-            log_mean[t] += table[k, 0, WEIGHT] * path[i]
-    for i in range(size):
-        state[i] = path[steps * components + i]
-    return log_mean
+    return path
 
 
-advance = interruptible(run_forward)  # for callers that are not compiled
+@compiled
+def first_state(table: np.ndarray, start: InitialLaw, rng: np.random.Generator) -> np.ndarray:
+    """A draw of the state before the first count."""
+    state, components = resting_state(table), table.shape[0]
+    for i in range(len(state) if start.sd > 0 else 0):
+        state[i] = start.mean + start.sd * rng.standard_normal()
+    path = run_forward(table, state, start.steps, rng)
+    for i in range(len(state)):
+        state[i] = 0.0 if table[i % components, 0, DRIFTS] else path[start.steps * components + i]
+    return state
+
+
+@interruptible
+@compiled
+def continued(tables: np.ndarray, states: np.ndarray, steps: int, rng: np.random.Generator) -> np.ndarray:
+    """Table by time by component: the values that follow each state."""
+    paths = np.empty((len(tables), steps * tables.shape[1]))
+    for s in range(len(tables)):
+        for i, value in enumerate(run_forward(tables[s], states[s], steps, rng)[states.shape[1] :]):
+            paths[s, i] = value
+    return paths.reshape(len(tables), steps, tables.shape[1])
+
+
+def weighted(tables: np.ndarray, paths: np.ndarray) -> np.ndarray:
+    """Table by time: the log mean that each path gives, before any terms."""
+    return np.einsum("stk,sk->st", paths, tables[:, :, 0, WEIGHT])
 
 
 def settling_steps(tables: np.ndarray, most: int) -> np.ndarray:
@@ -166,23 +199,23 @@ def settling_steps(tables: np.ndarray, most: int) -> np.ndarray:
     return np.clip(6 / np.maximum(1 - persistence(tables), 1e-9), 10, most).astype(np.int64)
 
 
+@interruptible
 def stationary_log_means(tables: np.ndarray, length: int, rng: np.random.Generator) -> np.ndarray:
-    """Table by time: a stretch of each stationary process."""
-    settling = settling_steps(tables, 20_000)
-    return np.array(
-        [
-            advance(table, resting_state(table), int(skip) + length, rng)[skip:]
-            for table, skip in zip(tables, settling, strict=True)
-        ]
-    )
+    """Table by time: a stretch of each process, from its stationary law."""
+    log_means = np.empty((len(tables), length))
+    for row, table, steps in zip(log_means, tables, settling_steps(tables, 20_000), strict=True):
+        path = run_forward(table, first_state(table, from_rest(steps), rng), length, rng)
+        row[:] = path.reshape(-1, len(table))[-length:] @ table[:, 0, WEIGHT]
+    return log_means
 
 
 def has_stationary_law(table: np.ndarray) -> bool:
     """Both outer regimes must pull inwards, and a trial path must stay bounded."""
+    table = stationary_part(table)
     if (table[:, [0, -1], LAG + 1 :].sum(axis=-1) >= 1).any():
         return False
-    start = resting_state(table) + 10
-    return bool(np.abs(advance(table, start, 5000, np.random.default_rng(0))[-100:]).max() < 1e4)
+    trial = continued(table[None], resting_state(table)[None] + 10, 5000, np.random.default_rng(0))
+    return bool(np.abs(weighted(table[None], trial)[0, -100:]).max() < 1e4)
 
 
 def draw_counts(tables: np.ndarray, log_means: np.ndarray, rng: np.random.Generator) -> np.ndarray:

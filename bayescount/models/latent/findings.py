@@ -4,45 +4,69 @@ import numpy as np
 import pandas as pd
 
 from bayescount.inference.process import Draws
-from bayescount.inference.structure import Structure, interval_table
-from bayescount.models.latent.layout import LAG, ORDER, SLOPE_AT, THRESHOLD_AT
-from bayescount.models.latent.parameters import Parameters
+from bayescount.inference.structure import Structure, frequencies, interval_table
+from bayescount.models.latent.layout import LAG, ORDER, SLOPE_AT, THRESHOLD_AT, stationary_part
+from bayescount.models.latent.parameters import CENTRED, Parameters
 
 _CLEAR = 0.95  # the probability at which a change of slope or of sigma counts as found
 _FEWEST_EVENTS = 10
 
 
+def likeliest(parameters: Parameters, draws: Draws) -> tuple[int, np.ndarray]:
+    """The number of regimes, and which draws have it."""
+    counts = draws.get("regimes", np.full(len(draws["slope"]), parameters.layout.widest))
+    number = int(np.bincount(counts).argmax())
+    return number, counts == number
+
+
 def describe(parameters: Parameters, draws: Draws, shares: pd.Series) -> Structure:
     """The number of regimes and the order are those of the first component with the most regimes."""
-    layout, regimes, natural = parameters.layout, parameters.regimes, parameters.natural(draws)
-    findings = []
-    for k, form in enumerate(layout.forms):
+    layout, (number, chosen) = parameters.layout, likeliest(parameters, draws)
+    chances = frequencies(draws.get("regimes", number), [1, 2] if layout.infers else [number], "regimes")
+    draws = {
+        name: draws[name][chosen]
+        for name in (*parameters.places, *CENTRED.values(), "regimes")
+        if name in draws
+    }
+    natural, findings = parameters.natural(draws), []
+    for k, (form, regimes) in enumerate(
+        zip(layout.forms, np.minimum(parameters.regimes, number), strict=True)
+    ):
         subject = "The log mean"
         if parameters.components > 1:
             subject = f"Component {k}, with weight {draws['weights'][:, k].mean():.2f},"
-        kind = f"has {regimes[k]} regimes (as specified)" if regimes[k] > 1 else "is a linear autoregression"
-        findings.append(f"{subject} {kind}, of order {form[ORDER]}.")
-        for j in range(regimes[k] - 1):
+        kind = f"to have {regimes} regimes" if regimes > 1 else "to be a linear autoregression"
+        if layout.infers:
+            findings.append(_inferred_sentence(chances[2], form[ORDER]))
+        else:
+            findings.append(f"{subject} is assumed {kind}, of order {form[ORDER]}.")
+        for j in range(regimes - 1):
             sigmas = draws["sigma"][:, j : j + 2] if layout.sigmas > 1 else None
             slopes = natural[:, form[SLOPE_AT] + j :][:, :2]
             findings.append(_threshold_sentence(natural[:, form[THRESHOLD_AT] + j], slopes, sigmas))
-    widest, order = layout.widest, int(layout.forms[regimes.argmax(), ORDER])
-    tables = {
-        "regimes": pd.Series([1.0], index=pd.Index([widest], name="regimes"), name="probability"),
-        "orders": pd.DataFrame(
-            1.0, index=pd.RangeIndex(widest, name="regime"), columns=pd.Index([order], name="order")
-        ),
-    }
-    if "thresholds" not in draws:
+    order = pd.Index([int(layout.forms[parameters.regimes.argmax(), ORDER])], name="order")
+    tables = {"regimes": chances, "orders": pd.DataFrame(1.0, pd.RangeIndex(number, name="regime"), order)}
+    if number == 1:
         return Structure(tuple(findings), **tables)
+    if CENTRED["thresholds"] in draws:
+        findings.append("That mean is the hidden one, with the terms at their average.")
+    if not layout.infers and parameters.components == 1:
+        findings.append("Whether there is a threshold at all is what regimes=None infers.")
     index = pd.Index(parameters.axes()["thresholds"][1], name="threshold")
     more = {
-        "thresholds_as_means": interval_table(np.exp(draws["thresholds"]), index),
+        "thresholds_as_means": interval_table(np.exp(natural[:, parameters.places["thresholds"]]), index),
         "time_in_each_regime": shares.rename("share").rename_axis("regime"),
     }
     return Structure(
         tuple(findings), thresholds=interval_table(draws["thresholds"], index), more=more, **tables
     )
+
+
+def _inferred_sentence(chance: float, order: int) -> str:
+    verdict = "the data do not settle it"
+    if not 0.25 <= chance <= 0.75:
+        verdict = "the data favour " + ("two regimes" if chance > 0.5 else "a linear autoregression")
+    return f"The log mean, of order {order}, has a threshold with probability {chance:.2f} (0.5 beforehand): {verdict}."
 
 
 def _threshold_sentence(cut: np.ndarray, slopes: np.ndarray, sigmas: np.ndarray | None) -> str:
@@ -62,7 +86,7 @@ def _threshold_sentence(cut: np.ndarray, slopes: np.ndarray, sigmas: np.ndarray 
     return sentence
 
 
-def doubts(counts: np.ndarray, name: str, tables: np.ndarray) -> list[str]:
+def doubts(counts: np.ndarray, name: str, tables: np.ndarray, trend: str | None) -> list[str]:
     """Counts that the model can be fitted to, but that cannot tell much about it."""
     length, events, mean, variance = len(counts), np.count_nonzero(counts), counts.mean(), counts.var()
     if length < _FEWEST_EVENTS:  # only ever fitted under the user's own priors
@@ -78,11 +102,11 @@ def doubts(counts: np.ndarray, name: str, tables: np.ndarray) -> list[str]:
             "no latent mean can give: the data cannot identify slope, thresholds or sigma, and forecast "
             "intervals will be too wide."
         ]
-    outer = tables[:, :, [0, -1], LAG + 1 :].sum(axis=-1).max(axis=(1, 2))
+    outer = stationary_part(tables)[:, :, [0, -1], LAG + 1 :].sum(axis=-1).max(axis=(1, 2))
     if length * (1 - np.median(outer)) < 1:
+        advice = " The model has no trend: try trend='linear' or trend='drift'." * (trend is None)
         return [
             f"The slope is pressed against 1: the log mean of {name} takes longer than the whole series to "
-            "return to any level. The model has no trend, so its intercept, thresholds and stationary "
-            "moments mean little here."
+            f"return to any level, so its intercept, thresholds and stationary moments mean little here.{advice}"
         ]
     return []

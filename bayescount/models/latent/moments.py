@@ -5,8 +5,9 @@ E y = E mu,   Var y = E mu + E mu² / dispersion + Var mu,   Cov(y_t, y_t+1) = C
 
 import numpy as np
 
+from bayescount.errors import DataError
 from bayescount.models.latent.dynamics import stationary_log_means
-from bayescount.models.latent.layout import CONSTANT, DISPERSION, LAG, PRECISION, SHAPE, UPPER, WEIGHT
+from bayescount.models.latent.layout import CONSTANT, DISPERSION, DRIFTS, LAG, PRECISION, SHAPE, UPPER, WEIGHT
 from bayescount.models.latent.quadrature import stationary_law, suits_quadrature
 
 MOMENTS = ("mean", "variance", "dispersion_index", "autocorrelation")
@@ -14,6 +15,10 @@ MOMENTS = ("mean", "variance", "dispersion_index", "autocorrelation")
 
 def stationary_moments(table: np.ndarray, steps: int, rng: np.random.Generator) -> np.ndarray:
     """By quadrature for one component of order 1, and otherwise from a path of `steps` values."""
+    if table[-1, 0, DRIFTS]:
+        raise DataError(
+            "A drifting level has no stationary law, so there are no moments. Leave out trend='drift'."
+        )
     with np.errstate(over="ignore", invalid="ignore"):
         if suits_quadrature(table):
             first, second, cross = _by_quadrature(table)

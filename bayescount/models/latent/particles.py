@@ -9,53 +9,62 @@ import math
 
 import numpy as np
 
-from bayescount.interrupts import interruptible
 from bayescount.models.latent.dynamics import (
     InitialLaw,
     count_constant,
     count_kernel,
     draw_noise,
+    first_state,
     laplace,
     noise_logpdf,
-    resting_state,
-    run_forward,
     transition,
 )
-from bayescount.models.latent.layout import DISPERSION, NOISE_MEAN, PRECISION, SHAPE, WEIGHT, compiled
+from bayescount.models.latent.layout import DISPERSION, LAG, NOISE_MEAN, PRECISION, SHAPE, WEIGHT, compiled
 
 _LOGISTIC_SCALE = 0.58  # for a standard deviation of about 1
-_PRIMES = (5.0, 2.0, 3.0, 7.0, 11.0, 13.0, 17.0, 19.0)  # their roots generate each component's lattice
-MAX_COMPONENTS = len(_PRIMES)
+_PRIMES = (5.0, 2.0, 3.0, 7.0, 11.0, 13.0, 17.0, 19.0, 23.0)  # their roots generate each component's lattice
+MAX_COMPONENTS = len(_PRIMES) - 1  # a drifting level takes the last
+_CANDIDATES = 16
 
 
-@interruptible
+@compiled
+def first_states(
+    table: np.ndarray, start: InitialLaw, particles: int, rng: np.random.Generator
+) -> np.ndarray:
+    states = np.empty((particles, table.shape[0] * (table.shape[2] - LAG - 1)))
+    for p in range(particles):
+        for i, value in enumerate(first_state(table, start, rng)):
+            states[p, i] = value
+    return states
+
+
 @compiled
 def particle_filter(
-    table: np.ndarray, y: np.ndarray, particles: int, start: InitialLaw, kept: int, rng: np.random.Generator
+    table: np.ndarray,
+    y: np.ndarray,
+    effect: np.ndarray,
+    states: np.ndarray,
+    kept: int,
+    rng: np.random.Generator,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Filter `y` from `start`.
+    """Filter `y` from `states`, one for each particle. `effect` is the terms' part in each log mean.
 
     Returns ln p(y_t | past) (0 at a gap), `kept` draws of each log mean given the past (time by draw),
     and equally weighted draws of the last state.
     """
-    components, dispersion, rest = table.shape[0], table[0, 0, DISPERSION], resting_state(table)
-    size = len(rest)
+    components, dispersion, (particles, size) = table.shape[0], table[0, 0, DISPERSION], states.shape
     stride, span = size + components, size // components
     cloud, spare = np.empty(particles * stride), np.empty(particles * stride)
     for p in range(particles):
-        state = rest.copy()
-        for i in range(size if start.sd > 0 else 0):
-            state[i] = start.mean + start.sd * rng.standard_normal()
-        run_forward(table, state, start.steps, rng)
         for i in range(size):
-            cloud[p * stride + i] = state[i]
+            cloud[p * stride + i] = states[p, i]
     regimes = np.empty((particles, components), np.int64)
     means, variances, weights = np.empty(particles), np.empty(particles), np.empty(particles)
     scores, predicted = np.zeros(len(y)), np.zeros((len(y), kept))
     for t in range(len(y)):
         first = second = 0.0
         for p in range(particles):
-            mean = variance = 0.0
+            mean, variance = effect[t], 0.0
             for k in range(components):
                 j, value = transition(table, k, cloud, p * stride + size + k, components, span)
                 regimes[p, k], cloud[p * stride + size + k] = j, value
@@ -66,6 +75,7 @@ def particle_filter(
             second += ((mean - means[0]) ** 2 + variance) / particles
         for draw in range(kept):
             p = int((draw + rng.random()) * particles / kept)
+            predicted[t, draw] = effect[t]
             for k in range(components):
                 noise = draw_noise(table[k, regimes[p, k], SHAPE], table[k, regimes[p, k], PRECISION], rng)
                 predicted[t, draw] += table[k, 0, WEIGHT] * (cloud[p * stride + size + k] + noise)
@@ -105,6 +115,32 @@ def particle_filter(
         scores[t] += _resample(weights, cloud, spare, components, rng.random())
         cloud, spare = spare, cloud
     return scores, predicted, cloud.reshape(particles, stride)[:, :size]
+
+
+@compiled
+def lengthen(
+    tables: np.ndarray, y: np.ndarray, effects: np.ndarray, paths: np.ndarray, rng: np.random.Generator
+) -> np.ndarray:
+    """Fill each of `paths`, which begins with a state, given the counts `y` that follow.
+
+    Returns log importance weights. Each step keeps one of its particles, and is weighted by their estimate of
+    the count's probability.
+    """
+    components, size = tables.shape[1], paths.shape[1] - len(y) * tables.shape[1]
+    log_weights, states = np.zeros(len(tables)), np.empty((_CANDIDATES, size))
+    for s in range(len(tables)):
+        for t in range(len(y)):
+            for p in range(_CANDIDATES):
+                for i in range(size):
+                    states[p, i] = paths[s, t * components + i]
+            score, _, ends = particle_filter(
+                tables[s], y[t : t + 1], effects[s, t : t + 1], states, np.int64(0), rng
+            )
+            log_weights[s] += score[0]
+            chosen = int(rng.random() * _CANDIDATES)
+            for i in range(size):
+                paths[s, (t + 1) * components + i] = ends[chosen, i]
+    return log_weights
 
 
 @compiled

@@ -14,7 +14,7 @@ import numpy as np
 
 from bayescount.models.latent.dynamics import (
     InitialLaw,
-    advance,
+    continued,
     count_constant,
     count_kernel,
     laplace,
@@ -145,7 +145,12 @@ def _finest_scale(table: np.ndarray) -> float:
 
 @compiled
 def _filter(
-    table: np.ndarray, y: np.ndarray, start: np.ndarray, log_start: np.ndarray, rule: Quadrature
+    table: np.ndarray,
+    y: np.ndarray,
+    effect: np.ndarray,
+    start: np.ndarray,
+    log_start: np.ndarray,
+    rule: Quadrature,
 ) -> np.ndarray:
     points, gamma, dispersion = len(rule.nodes), table[0, 0, SHAPE] > 0, table[0, 0, DISPERSION]
     room = max(len(start), 2 * _MAX_PANELS * points)
@@ -156,7 +161,8 @@ def _filter(
     for t in range(len(y)):
         seen, curvature = not math.isnan(y[t]), 0.0
         if seen:
-            mode, _, curvature = laplace(y[t], dispersion, mode, variance)
+            mode, _, curvature = laplace(y[t], dispersion, mode + effect[t], variance)
+            mode -= effect[t]
         spread = 1 / math.sqrt(curvature + 1 / variance)
         # A small count's likelihood is flat on one side and falls as exp(-exp(x)) on the other.
         width = _PANEL * max(min(spread, finest, 0.6 if seen else np.inf), spread / 40)
@@ -170,7 +176,7 @@ def _filter(
                     x = edge + (end - edge) * rule.nodes[i]
                     value = _log_predictive(mixture, size, gamma, x, terms)
                     if seen:
-                        value += count_kernel(y[t], x, dispersion)
+                        value += count_kernel(y[t], x + effect[t], dispersion)
                     top = max(top, value)
                     nodes[used], logs[used] = x, value + log_width + log_rule[i]
                     used += 1
@@ -239,25 +245,32 @@ def stationary_law(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Nodes and their probabilities. A trial path shows where to put them."""
     steps = max(2000, 4 * int(settling_steps(table[None], 5000)[0]))
-    trial = advance(table, resting_state(table), steps, np.random.default_rng(0))
+    trial = continued(table[None], resting_state(table)[None], steps, np.random.default_rng(0))
     margin = np.ptp(trial) * rule.depth / 36
     nodes, masses = _stationary(table, trial.min() - margin - further, trial.max() + margin + further, rule)
     return nodes, masses / masses.sum()
 
 
 def exact_scores(
-    table: np.ndarray, y: np.ndarray, rule: Quadrature = PRECISE, start: InitialLaw | None = None
+    table: np.ndarray,
+    y: np.ndarray,
+    effect: np.ndarray,
+    rule: Quadrature = PRECISE,
+    start: InitialLaw | None = None,
 ) -> np.ndarray:
-    """ln p(y_t | the counts before it) from `start`, or else from the stationary law; 0 at a gap."""
+    """ln p(y_t | the counts before it) from `start`, or else from the stationary law; 0 at a gap.
+
+    `effect` is the terms' part in each log mean.
+    """
     if start is None:
         nodes, masses = stationary_law(table, rule)
-        return _filter(table, y, nodes, np.log(masses + 1e-300), rule)
+        return _filter(table, y, effect, nodes, np.log(masses + 1e-300), rule)
     reach = math.sqrt(2 * rule.depth)
     panels = int(np.clip(2 * reach * start.sd / (_PANEL * _finest_scale(table)), 4, _MAX_PANELS))
     scores = reach * (2 * (np.arange(panels)[:, None] + rule.nodes).ravel() / panels - 1)
     masses = np.tile(rule.weights, panels) * np.exp(-0.5 * scores**2)
-    unseen = np.append(np.full(start.steps, np.nan), y)
-    return _filter(table, unseen, start.mean + start.sd * scores, np.log(masses / masses.sum()), rule)[
+    y, effect = (np.append(np.full(start.steps, np.nan), values) for values in (y, effect))
+    return _filter(table, y, effect, start.mean + start.sd * scores, np.log(masses / masses.sum()), rule)[
         start.steps :
     ]
 

@@ -1,6 +1,6 @@
 """The EM algorithm of Shumway and Stoffer (1982) on the piecewise filter, at given thresholds.
 
-A point is the free vector with the log variance of the observation error appended.
+A point is one of the search space, with the log variance of the observation error appended.
 """
 
 from dataclasses import dataclass
@@ -18,7 +18,7 @@ _PATIENCE = 3  # cycles without gain; a change of regimes can lower the likeliho
 
 @dataclass(frozen=True, eq=False)
 class Filtered:
-    predictions: np.ndarray
+    predictions: np.ndarray  # with the terms
     variances: np.ndarray
     states: np.ndarray
     covariances: np.ndarray
@@ -31,18 +31,20 @@ class EM:
         self.space, self.layout = space, space.layout
         self.z = np.log(space.y + offset)
         self.seen = ~np.isnan(self.z)
-        self.variance = max(float(np.nanvar(self.z)), space.spread**2)
-        self.start = np.array([np.nanmean(self.z), self.variance])
+        left = self.z - space.terms.design.offset - space.columns @ space.pilot
+        self.variance = max(float(np.nanvar(left)), space.spread**2)
+        self.start = np.array([np.nanmean(left), self.variance])
         self.least = np.log(1e-4 * self.variance)  # of either variance
         self.linear = np.setdiff1d(np.arange(self.layout.sigma_at), space.cuts)
 
     def filter(self, point: np.ndarray, regimes: np.ndarray | None = None) -> Filtered:
         choose = regimes is None
         used = np.zeros((len(self.z), len(self.layout.forms)), np.int64) if regimes is None else regimes
-        table = self.space.table(point[:-1])
+        table, effect = self.space.table(point[:-1]), self.space.effect(point)
         means, variances, states, covariances = kalman_filter(
-            table, self.z, np.exp(point[-1]), self.start, used, choose
+            table, self.z - effect, np.exp(point[-1]), self.start, used, choose
         )
+        means += effect
         loglik = np.fmax(gaussian_scores(self.z, means, variances).sum(), -np.inf)  # never NaN
         return Filtered(means, variances, states, covariances, used, float(loglik))
 
@@ -99,10 +101,21 @@ class EM:
         counts = np.bincount(sigma_of, moments[:, :, 1, 1].sum(axis=0))
         for j in np.flatnonzero(counts > 2):
             new[layout.sigma_at + j] = self.log_sigma(max(squares[j] / counts[j], np.exp(self.least)))
-        weights, error_variance = self._observation_step(run, table[:, 0, WEIGHT])
-        new[layout.weights_at : -1] = np.log(weights[1:] / weights[0])
+        weights, error_variance = self._observation_step(run, table[:, 0, WEIGHT], self.space.effect(point))
+        new[layout.weights_at : self.space.coefficients.start] = np.log(weights[1:] / weights[0])
         new[-1] = np.log(max(error_variance, np.exp(self.least)))
+        if len(self.space.pilot):
+            new[self.space.coefficients] += self._regression_step(new, run.regimes)
         return new, run.loglik
+
+    def _regression_step(self, point: np.ndarray, regimes: np.ndarray) -> np.ndarray:
+        """Generalised least squares: with the regimes held, the predictions are linear in the coefficients."""
+        run, steps = self.filter(point, regimes), np.eye(len(point))[self.space.coefficients]
+        columns = np.array(
+            [self.filter(point + step, regimes).predictions - run.predictions for step in steps]
+        )
+        whitened = (np.vstack([columns, self.z - run.predictions]) / np.sqrt(run.variances))[:, self.seen]
+        return np.linalg.lstsq(whitened[:-1].T, whitened[-1])[0]
 
     def _moments(self, run: Filtered, table: np.ndarray) -> np.ndarray:
         """[component, regime]: the expected sum of v v', v = (X_t less the noise's mean, 1, the lags)."""
@@ -119,10 +132,12 @@ class EM:
             ].sum(0)
         return moments
 
-    def _observation_step(self, run: Filtered, weights: np.ndarray) -> tuple[np.ndarray, float]:
+    def _observation_step(
+        self, run: Filtered, weights: np.ndarray, effect: np.ndarray
+    ) -> tuple[np.ndarray, float]:
         """The weights, summing to 1, that minimise E (z - weights'X)², and that minimum."""
         components = len(weights)
-        misses = run.states[self.seen, 0, :components] - self.z[self.seen, None]
+        misses = run.states[self.seen, 0, :components] - (self.z - effect)[self.seen, None]
         squares = misses.T @ misses / len(misses) + run.covariances[self.seen, :components, :components].mean(
             0
         )

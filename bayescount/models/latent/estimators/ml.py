@@ -14,6 +14,7 @@ from bayescount.models.latent.estimators.search import SearchSpace
 from bayescount.models.latent.quadrature import PRECISE, QUICK, Quadrature, exact_scores, suits_quadrature
 
 _MAX_SLOPE = 0.999
+_REACH = 5.0  # of a coefficient from the pilot's; one that goes so far is heading for a mean of zero
 _SCOUTED = 2000  # values on which the starting points are tried
 _Objective = Callable[[np.ndarray], float]
 
@@ -33,23 +34,34 @@ def maximum_likelihood(space: SearchSpace) -> PointEstimate:
         free[space.cuts] = np.sort(free[space.cuts])
         return free
 
-    def objective(y: np.ndarray, rule: Quadrature) -> _Objective:
+    def objective(times: slice, rule: Quadrature) -> _Objective:
+        y = space.y[times]
         count = np.count_nonzero(~np.isnan(y))
-        return lambda v: np.nan_to_num(
-            -exact_scores(space.table(in_order(v)), y, rule).sum() / count, nan=1e6
-        )
+
+        def loss(scaled: np.ndarray) -> float:
+            point = in_order(scaled)
+            return np.nan_to_num(
+                -exact_scores(space.table(point), y, space.effect(point)[times], rule).sum() / count, nan=1e6
+            )
+
+        return loss
 
     def climb(
         function: _Objective, start: np.ndarray, step: float, tolerance: float
     ) -> optimize.OptimizeResult:
         options = {"eps": step, "ftol": tolerance, "gtol": 1e-5, "maxiter": 200, "maxls": 8}
-        return optimize.minimize(function, start, method="L-BFGS-B", bounds=bounds, options=options)
+        return optimize.minimize(
+            function, start, method="L-BFGS-B", bounds=bounds[: len(start)], options=options
+        )
 
-    # The likelihood can have a peak for each place of a threshold, so several places are tried.
-    rough = objective(space.y[seen[0] : seen[:_SCOUTED][-1] + 1], QUICK)
-    scouted = min((climb(rough, start / units, 1e-4, 1e-6) for start in _starts(space)), key=lambda r: r.fun)
-    exact = objective(space.y, PRECISE)
-    best = in_order(climb(exact, scouted.x, 1e-6, 1e-11).x) / units
+    # The likelihood can have a peak for each place of a threshold, so several are tried, with the terms held.
+    rough, held = objective(slice(seen[0], seen[:_SCOUTED][-1] + 1), QUICK), space.pilot / space.spread
+    starts = (start / units[: len(start)] for start in _starts(space))
+    scouted = min(
+        (climb(lambda v: rough(np.append(v, held)), s, 1e-4, 1e-6) for s in starts), key=lambda r: r.fun
+    )
+    exact = objective(slice(None), PRECISE)
+    best = in_order(climb(exact, np.append(scouted.x, held), 1e-6, 1e-11).x) / units
     edges = np.abs(best[:, None] - bounds).min(axis=1) < 1e-3
     gradient, hessian = _derivatives(exact, best, np.flatnonzero(~edges))
     covariance, peaked = np.zeros((len(best), len(best))), np.linalg.eigvalsh(hessian).min() > 0
@@ -66,6 +78,7 @@ def _bounds(space: SearchSpace) -> np.ndarray:
     bounds[space.cuts] = layout.centre + np.array([-2, 2]) * spread
     bounds[layout.sigma_at :] = np.log([0.02, 1e3 / spread**2])  # the dispersion's
     bounds[layout.sigma_at :][: layout.sigmas] = np.log([0.01 * spread, max(4 * spread, 10.0)])
+    bounds[space.coefficients] = space.pilot[:, None] + [-_REACH, _REACH]
     return bounds
 
 
@@ -74,7 +87,7 @@ def _starts(space: SearchSpace) -> list[np.ndarray]:
     places = layout.centre + space.spread * ndtri(np.arange(1, len(cuts) + 3) / (len(cuts) + 3)) * 1.3
     starts = []
     for chosen in list(combinations(places, len(cuts)))[:: max(1, len(cuts) - 1)]:
-        start = np.full(len(space.units), 0.4)
+        start = np.full(space.coefficients.start, 0.4)
         start[cuts] = chosen
         start[0] = layout.centre + (0.4 * (chosen[0] - layout.centre) if chosen else 0.0)
         start[layout.sigma_at :] = np.log(4 / space.spread**2)

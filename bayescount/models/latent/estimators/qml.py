@@ -48,7 +48,7 @@ def quasi_maximum_likelihood(space: SearchSpace, offset: float | None = None) ->
     sigmas = slice(layout.sigma_at, layout.sigma_at + layout.sigmas)
     edges[sigmas] = point[sigmas] < em.log_sigma(np.exp(em.least + 2))
     weights = to_natural(layout, point[:-1])[layout.weights_at :][: len(layout.forms)]
-    edges[layout.weights_at :] = weights.min() < 1.5 * LEAST_WEIGHT
+    edges[layout.weights_at : space.coefficients.start] = weights.min() < 1.5 * LEAST_WEIGHT
     covariance = _sandwich(em, point, run.regimes, edges)
     counts = _CountLikelihood(space, run.predictions)
     if counts.negbinomial:
@@ -102,7 +102,7 @@ class _CountLikelihood:
 def _start(em: EM) -> np.ndarray:
     layout, components = em.layout, len(em.layout.forms)
     point = np.zeros(len(em.space.units) + 1)
-    point[0] = em.start[0]
+    point[0], point[em.space.coefficients] = em.start[0], em.space.pilot
     for form, slope in zip(layout.forms, np.linspace(0.5, 0.0, components), strict=True):
         point[form[SLOPE_AT] :][: form[REGIMES]] = slope
         shares = np.arange(1, form[REGIMES]) / form[REGIMES]
@@ -170,7 +170,7 @@ def _in_order(space: SearchSpace, point: np.ndarray, edges: np.ndarray) -> tuple
             if form[TWIN] >= 0 and natural[later[slopes]].sum() > natural[earlier[slopes]].sum():
                 natural[later], natural[earlier] = natural[earlier], natural[later]
                 edges[later[:-1]], edges[earlier[:-1]] = edges[earlier[:-1]], edges[later[:-1]]
-    return np.append(to_free(layout, natural), point[-1]), edges
+    return np.append(to_free(layout, natural), point[space.coefficients.start :]), edges
 
 
 def _sandwich(em: EM, point: np.ndarray, regimes: np.ndarray, edges: np.ndarray) -> np.ndarray:

@@ -1,1 +1,1 @@
-"""The sampler of `LatentSETAR`."""
+"""The Markov chain of `LatentSETAR`."""
