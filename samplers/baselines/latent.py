@@ -5,7 +5,7 @@ import pandas as pd
 
 import bayescount as bc
 from baselines import Row, data_file, pymc_draws
-from bayescount.models.latent.priors import Scale
+from bayescount.models.latent.pilot import Scale
 
 NAMES = ("intercept", "slope", "thresholds", "sigma")
 PARAMS = {"intercept": 2.3, "slope": [0.4, 0.8], "thresholds": [2.3], "sigma": 0.33}
@@ -39,17 +39,35 @@ def by_hand(y):
     return model
 
 
-def nuts(seed):
-    y = transactions()
-    return lambda: pymc_draws(by_hand(y), NAMES, seed, compile_kwargs={"mode": "NUMBA"})
+def nuts(sampler, **options):
+    """With our default lengths, and so the same share of warm-up."""
+
+    def contender(seed):
+        y = transactions()
+        return lambda: pymc_draws(
+            by_hand(y), NAMES, seed, draws=1000, tune=500, nuts_sampler=sampler, **options
+        )
+
+    return contender
+
+
+def with_terms(n, seed=1):
+    model, exog = bc.LatentSETAR(season=12), np.random.default_rng(1).normal(size=(n, 3))
+    params = PARAMS | {"coef": [0.2, -0.1, 0.0], "seasonal": [0.3, 0.2]}
+    y = model.simulate(n, params, exog=exog, random_seed=1)
+    return lambda: model.fit(y, exog=exog, cores=1, random_seed=seed, progressbar=False)
+
+
+def plain(n, seed=1):
+    return fit_call(bc.LatentSETAR().simulate(n, PARAMS, random_seed=1), seed)
 
 
 ROWS = [
     Row(
         "LatentSETAR, Ericsson transactions",
-        3,
+        15,
         lambda seed: fit_call(transactions(), seed),
-        {"PyMC": nuts},
+        {"PyMC": nuts("pymc", compile_kwargs={"mode": "NUMBA"}), "nutpie": nuts("nutpie")},
     )
 ]
-GROWTH = {"LatentSETAR": (460, lambda n: fit_call(bc.LatentSETAR().simulate(n, PARAMS, random_seed=1), 1))}
+GROWTH = {"LatentSETAR": (460, plain), "LatentSETAR with terms": (460, with_terms)}

@@ -23,6 +23,10 @@ DESIGNS = {
         {"delay": 2, "family": "negbinomial"},
         {"intercept": 1, "slope": [0.3, -0.4], "thresholds": 1.4, "ar": [0.4], "sigma": 0.5, "dispersion": 6},
     ),
+    "drift": (
+        {"trend": "drift", "order": 2},
+        {"intercept": 1.5, "slope": [0.4, -0.4], "thresholds": 1.4, "ar": 0.1, "sigma": 0.3, "drift": 0.15},
+    ),
     "mixture": (
         {"components": 2, "regimes": (2, 1), "order": (1, 2)},
         {
@@ -56,9 +60,11 @@ class Cloud:
         self.forms = np.column_stack(
             [np.broadcast_to(v, model.components) for v in (model.order, model.delay, model.regimes)]
         )
+        self.level = np.zeros(copies)
         self.past = rng.normal(*start, (self.forms[:, :2].max(), model.components, copies))  # latest first
         for _ in range(steps):
             self.step()
+        self.level[:] = 0
 
     def step(self):
         """Move on, and return the new mean of the counts."""
@@ -80,7 +86,9 @@ class Cloud:
                 value += sigma * self.rng.standard_normal(len(x))
             new[k] = p["intercept"][:, k] + value
         self.past = np.concatenate([new[None], self.past[:-1]])
-        return np.exp((new * p.get("weights", np.ones((1, 1))).T).sum(axis=0))
+        if "drift" in p:
+            self.level += p["drift"][:, 0] * self.rng.standard_normal(len(x))
+        return np.exp((new * p.get("weights", np.ones((1, 1))).T).sum(axis=0) + self.level)
 
     def pmf(self, count, means):
         if self.model.family == "poisson":
@@ -88,20 +96,21 @@ class Cloud:
         size = self.params["dispersion"][:, 0]
         return stats.nbinom.pmf(count, size, size / (size + means))
 
-    def filter(self, y):
+    def filter(self, y, effect=0.0):
         """The bootstrap filter's ln p(y_t | past) at each observed time."""
         scores = []
-        for count in y:
-            means = self.step()
+        for count, factor in np.broadcast(y, np.exp(effect)):
+            means = self.step() * factor
             if not np.isnan(count):
                 weights = self.pmf(count, means)
                 scores.append(np.log(weights.mean()))
                 points = (np.arange(len(weights)) + self.rng.random()) / len(weights)
-                self.past = self.past[..., np.searchsorted(weights.cumsum() / weights.sum(), points)]
+                kept = np.searchsorted(weights.cumsum() / weights.sum(), points)
+                self.past, self.level = self.past[..., kept], self.level[kept]
         return np.array(scores)
 
 
-def riemann_filter(y, params, low, high, points):
+def riemann_filter(y, params, low, high, points, effect=0.0):
     """For two regimes and Poisson counts: the log-likelihood, on one fine grid."""
     x = np.linspace(low, high, points)
     above = x - params["thresholds"]
@@ -111,8 +120,8 @@ def riemann_filter(y, params, low, high, points):
     for _ in range(200):
         law = law @ moves
         law /= law.sum()
-    for count in y:
-        law = law if np.isnan(count) else law * stats.poisson.pmf(count, np.exp(x))
+    for count, shift in np.broadcast(y, effect):
+        law = law if np.isnan(count) else law * stats.poisson.pmf(count, np.exp(x + shift))
         total += np.log(law.sum())
         law = law / law.sum() @ moves
     return total

@@ -8,7 +8,7 @@ from scipy import linalg, optimize, stats
 import bayescount as bc
 from bayescount.models.latent.estimators.kalman import gaussian_scores, kalman_filter, kalman_smoother
 from bayescount.models.latent.layout import CONSTANT, LAG, PRECISION, WEIGHT
-from bayescount.models.latent.parameters import checked_table
+from bayescount.models.latent.parameters import read_params
 
 
 def z_scores(estimate, params):
@@ -18,7 +18,10 @@ def z_scores(estimate, params):
 
 def test_the_kalman_smoother_matches_dense_gaussian_conditioning():
     model, params = design("mixture")
-    table, z = checked_table(model._parameters(), params), np.array([0.3, 2.0, np.nan, 1.1, -0.5, 1.7])
+    table, z = (
+        model._parameters().tables(read_params(model._parameters(), params))[0],
+        np.array([0.3, 2.0, np.nan, 1.1, -0.5, 1.7]),
+    )
     regimes = np.zeros((len(z), 2), np.int64)
     predictions, variances, states, covariances = kalman_filter(
         table, z, 0.4, np.array([1, 0.7]), regimes, True

@@ -9,7 +9,7 @@ from scipy import special, stats
 
 import bayescount as bc
 from bayescount.data.series import as_data
-from bayescount.models.latent.layout import LAG, is_stable, log_gamma_moments
+from bayescount.models.latent.layout import is_stable, log_gamma_moments
 
 
 def gappy(model, params, n=30):
@@ -76,10 +76,11 @@ def test_the_next_count_has_a_proper_law(low, high, sigma, noise):
 
 @given(st.lists(st.floats(-1.5, 1.5), min_size=1, max_size=5))
 def test_stability_is_that_of_the_roots(coefficients):
-    table = np.zeros((1, 1, LAG + 1 + len(coefficients)))
-    table[0, 0, LAG + 1 :] = coefficients
+    layout = bc.LatentSETAR(regimes=1, order=len(coefficients))._parameters().layout
     radius = np.abs(np.roots([1, *np.negative(coefficients)])).max(initial=0)
-    assert abs(radius - 1) < 1e-6 or is_stable(table) == (radius < 1)
+    assert abs(radius - 1) < 1e-6 or is_stable(layout, np.r_[0.0, coefficients], 0, coefficients[0]) == (
+        radius < 1
+    )
 
 
 @given(st.floats(0.01, 1e5))
@@ -107,7 +108,7 @@ def test_moments_under_gamma_noise_are_the_product_of_its_fractional_moments():
     assert model.moments({"intercept": 0, "slope": -0.6, "sigma": 1})["variance"] == np.inf
 
 
-@pytest.mark.parametrize("name", DESIGNS)
+@pytest.mark.parametrize("name", [name for name in DESIGNS if name != "drift"])
 def test_simulated_counts_follow_the_law(name):
     model, params = design(name)
     y = model.simulate(100_000, params, random_seed=3).to_numpy().reshape(50, -1)
@@ -120,7 +121,7 @@ def test_simulated_counts_follow_the_law(name):
         assert abs(seen.mean() - exact.mean()) < 4 * np.hypot(stats.sem(seen.mean(axis=1)), stats.sem(exact))
 
 
-@pytest.mark.parametrize("name", ["sparse", "negbinomial gamma", "mixture"])
+@pytest.mark.parametrize("name", ["sparse", "negbinomial gamma", "drift", "mixture"])
 def test_the_one_step_law_agrees_with_the_likelihood(name):
     model, params = design(name)
     process, rng = model._bind(as_data(gappy(model, params))), np.random.default_rng(5)
@@ -130,7 +131,7 @@ def test_the_one_step_law_agrees_with_the_likelihood(name):
     assert (np.abs(law.cdf - law.cdf_below - exact) < 4 * np.sqrt(exact * (1 - exact) / 8000)).all()
 
 
-@pytest.mark.parametrize("name", ["three sigmas", "order 3, delay 2", "mixture"])
+@pytest.mark.parametrize("name", ["three sigmas", "order 3, delay 2", "drift", "mixture"])
 @pytest.mark.parametrize("distinct", [False, True])
 def test_a_forecast_after_a_longer_history_filters_forward(name, distinct):
     model, params = design(name)
@@ -140,7 +141,7 @@ def test_a_forecast_after_a_longer_history_filters_forward(name, distinct):
     draws["sigma"] = draws["sigma"] * (1 + distinct * 1e-9 * rng.random(draws["sigma"].shape))
     paths = process.forecast(draws, as_data(y).extended(2), 2, rng).draws
     cloud = Cloud(model, as_rows(params), 40_000, rng, steps=10)
-    cloud.filter(y[-15:])
+    cloud.filter(y if name == "drift" else y[-15:])
     for column in paths.T:
         assert abs(column.mean() - cloud.step().mean()) < 4 * stats.sem(column)
 

@@ -4,20 +4,21 @@ from itertools import product
 
 import numpy as np
 import pandas as pd
+import pymc as pm
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from latent.reference import DESIGNS, Cloud, design
 from monte_carlo import assert_mean
+from scipy import stats
 
 import bayescount as bc
 from bayescount.data.series import as_data
-from bayescount.models.latent.layout import to_natural
+from bayescount.models.latent.layout import log_prior, to_natural
+from bayescount.models.latent.process import SETTLING
 from bayescount.models.latent.quadrature import QUICK, exact_scores
-from bayescount.models.latent.sampler import moves, whitening
-from bayescount.models.latent.sampler.chain import Chain
+from bayescount.models.latent.sampler import density, whitening
 from bayescount.models.latent.sampler.coordinates import convert
-from bayescount.models.latent.sampler.kernel import SETTLING
 
 QUIET = {"cores": 1, "progressbar": False, "random_seed": 1}
 pytestmark = pytest.mark.filterwarnings("ignore::bayescount.ConvergenceWarning")
@@ -56,7 +57,9 @@ def test_the_posterior_matches_quadrature():
     tables = process.parameters.tables(named)
 
     def evidence(series):
-        likelihoods = np.exp([exact_scores(table, series, QUICK).sum() for table in tables])
+        likelihoods = np.exp(
+            [exact_scores(table, series, np.zeros(len(series)), QUICK).sum() for table in tables]
+        )
         return np.prod(list(product(normal_weights, *[weights] * 4)), axis=1) * likelihoods
 
     masses = evidence(y)
@@ -82,6 +85,7 @@ def prior_sample(model, process, count, rng):
         "thresholds": lambda n: np.sort(rng.normal(1, 0.5, (count, n))),
         "ar": lambda n: rng.uniform(-0.1, 0.2, (count, n)),
         "sigma": lambda n: rng.gamma(10, 1 / 14, (count, n)),
+        "drift": lambda n: rng.lognormal(-1.2, 0.4, (count, n)),
         "dispersion": lambda n: 12 / rng.gamma(4, 1, (count, n)),
         "weights": lambda n: rng.dirichlet([3, 2], count),
     }
@@ -98,6 +102,7 @@ PRIORS = {
     "ar": bc.Prior("Uniform", lower=-0.1, upper=0.2),
     "sigma": bc.Prior("Gamma", alpha=10, beta=14),
     "dispersion": bc.Prior("InverseGamma", alpha=4, beta=12),
+    "drift": bc.Prior("LogNormal", mu=-1.2, sigma=0.4),
     "weights": bc.Prior("Beta", alpha=3, beta=2),
 }
 FORMS = {name: arguments for name, (arguments, _) in DESIGNS.items() if name != "sparse"}
@@ -129,60 +134,115 @@ def test_every_form_matches_importance_sampling_from_its_prior(arguments):
         assert_mean(by_chain(fit, draws), weights @ values, exact_error=error, label=f"{label}^{power}")
 
 
-def warmed_chain(model, params):
-    y = model.simulate(60, params, random_seed=2).to_numpy(float)
-    y[[0, 5, 6]] = np.nan
-    kernel = model._bind(as_data(y)).kernel()
-    chain = Chain(kernel.prior, kernel.series, np.random.default_rng(3))
+SHIFTED = {name: PRIORS[name] for name in ("intercept", "thresholds")}
+GRAPHS = {name: design(name)[0] for name in DESIGNS} | {
+    "three sigmas": bc.LatentSETAR(
+        regimes=3, regime_sigma=True, priors={"sd": bc.Prior("HalfNormal", sigma=[1, 2, 3])}
+    ),
+    "inferred, terms": bc.LatentSETAR(
+        regimes=None,
+        regime_sigma=True,
+        season=4,
+        trend="linear",
+        priors=SHIFTED | {"variance": PRIORS["dispersion"]},
+    ),
+    "mixture, terms": bc.LatentSETAR(components=2, order=2, season=4),
+}
+
+
+def warmed_chain(model):
+    y, x = (
+        design("sparse")[0].simulate(60, design("sparse")[1], random_seed=2).to_numpy(float),
+        np.arange(60) % 7 + 1.0,
+    )
+    y[[0, 5, 6]], x[[6, 9]] = np.nan, np.nan
+    inputs = {"exog": x, "exposure": x[::-1]} if model.season else {}
+    kernel = model._bind(as_data(y, **inputs)).kernel()
+    chain = kernel.started(np.random.default_rng(3))
     for _ in range(45):
         chain.sweep(True)
-    return y, kernel, chain
+    return model.to_pymc(y, **inputs), kernel, chain
 
 
-@pytest.mark.parametrize("name", DESIGNS)
-def test_the_pymc_model_has_the_density_that_the_kernel_samples(name):
-    model, params = design(name)
-    if name == "three sigmas":
-        model = bc.LatentSETAR(**DESIGNS[name][0], priors={"sigma": bc.Prior("HalfNormal", sigma=[1, 2, 3])})
-    y, kernel, chain = warmed_chain(model, params)
-    graph = model.to_pymc(y)
-    logp, differences = graph.compile_logp(mode="FAST_COMPILE"), []
-
-    def point():
-        named = kernel.parameters.named(to_natural(chain.layout, chain.free))
-        named |= {"level": chain.free[0], "latent": chain.path.reshape(-1, model.components)}
-        named |= {f"{k}_log__": np.log(named[k]) for k in ("sigma", "dispersion") if k in named}
-        return {value.name: np.array(named[value.name]) for value in graph.value_vars}
-
-    for _ in range(4):
-        chain.sweep(False)
-        ours, table = moves._fixed_terms(chain.layout, chain.prior.coded, chain.series, chain.free)
-        whole = (0, 0, len(chain.series.y))
-        ours += whitening.forward_pass(
-            table, chain.series, chain.messages, chain.path, chain.path, whole, False
+def kernel_density(chain):
+    natural, table, terms = (
+        to_natural(chain.layout, chain.free),
+        chain._table(chain.free),
+        np.zeros(len(chain.level)),
+    )
+    density.add_path_terms(table, chain.counts, chain.path, terms)
+    density.add_count_terms(table, chain.counts, chain.path, terms)
+    total = terms.sum() + log_prior(chain.layout, chain.prior.coded, chain.free, natural, chain.target.shift)
+    if chain.terms is not None:
+        prior, shrinkage = chain.terms.prior, chain.terms.shrinkage
+        sds = np.exp(prior.log_sd + prior.loading @ shrinkage)
+        total += (
+            stats.norm.logpdf(chain.terms.coefficients, prior.mean, sds).sum() - shrinkage @ shrinkage / 2
         )
-        # The kernel moves the weights' log odds; the PyMC model leaves the weights untransformed.
-        differences.append(logp(point()) + np.log(point().get("weights", 1)).sum() - ours)
-    assert np.ptp(differences) < 1e-8
-    chain.free[1] = 2.5
-    assert (
-        logp(point())
-        == -np.inf
-        == moves._fixed_terms(chain.layout, chain.prior.coded, chain.series, chain.free)[0]
+    return (
+        total
+        + density.constant_terms(chain.counts, natural[chain.layout.weights_at - 1])
+        * chain.layout.negbinomial
     )
 
 
-@pytest.mark.parametrize("name", DESIGNS)
-def test_the_chart_is_one_to_one_with_the_jacobian_it_states(name):
-    chain = warmed_chain(*design(name))[2]
-    point, log_jacobian = convert(chain.layout, chain.coordinates, chain.free, True)
-    back, same = convert(chain.layout, chain.coordinates, point, False)
-    assert back == pytest.approx(chain.free) and same == pytest.approx(log_jacobian)
-    moved = [
-        convert(chain.layout, chain.coordinates, chain.free + step, True)[0]
-        for step in 1e-7 * np.eye(len(point))
-    ]
-    assert np.linalg.slogdet((moved - point) / 1e-7)[1] == pytest.approx(log_jacobian, abs=1e-4)
+@pytest.mark.parametrize("name", GRAPHS)
+def test_the_pymc_model_has_the_density_that_the_kernel_samples(name):
+    graph, kernel, chain = warmed_chain(GRAPHS[name])
+    logp, differences = graph.compile_logp(mode="FAST_COMPILE"), []
+
+    def point():
+        draw = kernel.draw(chain)
+        draw |= {
+            f"{k}_log__": np.log(draw[k]) for k in ("sigma", "variance", "drift", "dispersion") if k in draw
+        }
+        return {value.name: np.array(draw[value.name]) for value in graph.value_vars}
+
+    for turn in range(4):
+        chain.sweep(False)
+        chain.free[-1] = 1 + turn % 2 if chain.layout.infers else chain.free[-1]
+        # The kernel moves the weights' log odds; the PyMC model leaves the weights untransformed.
+        differences.append(logp(point()) + np.log(point().get("weights", 1)).sum() - kernel_density(chain))
+    assert np.ptp(differences) < 1e-8
+    inputs, names = graph.value_vars, [variable.name for variable in graph.deterministics]
+    derived = kernel.derived({v.name: np.array(kernel.draw(chain)[v.name])[None] for v in graph.free_RVs})
+    outputs = graph.replace_rvs_by_values(graph.deterministics)
+    theirs = graph.compile_fn(outputs, inputs=inputs, on_unused_input="ignore", mode="FAST_COMPILE")(point())
+    assert set(derived) == set(names)
+    for label, values in zip(names, theirs, strict=True):
+        assert derived[label][0] == pytest.approx(values)
+    chain.free[2 if chain.layout.infers else 1] = 2.5
+    assert logp(point()) == -np.inf == kernel_density(chain)
+
+
+@pytest.mark.parametrize("name", GRAPHS)
+def test_the_coordinates_are_one_to_one_with_the_jacobian_they_state(name):
+    chain = warmed_chain(GRAPHS[name])[2]
+    layout, coordinates, size = chain.layout, chain.tuning.coordinates, len(chain.floor)
+    for free in [np.r_[chain.free[:-1], last] for last in ((1, 2) if layout.infers else chain.free[-1:])]:
+        point, log_jacobian = convert(layout, coordinates, free, True)
+        back, same = convert(layout, coordinates, point, False)
+        assert back == pytest.approx(free) and same == pytest.approx(log_jacobian)
+        moved = [
+            convert(layout, coordinates, free + step, True)[0] for step in 1e-7 * np.eye(size, len(free))
+        ]
+        assert np.linalg.slogdet((moved - point)[:, :size] / 1e-7)[1] == pytest.approx(log_jacobian, abs=1e-4)
+
+
+@pytest.mark.parametrize("name", ["order 3, delay 2", "mixture, terms", "inferred, terms"])
+def test_pymc_draws_forwards_from_the_same_prior(name):
+    graph, kernel, _ = warmed_chain(GRAPHS[name])
+    with graph:
+        drawn = pm.sample_prior_predictive(150, random_seed=1, compile_kwargs={"mode": "FAST_COMPILE"})
+    theirs, rng = {k: v.values[0] for k, v in drawn.prior.data_vars.items()}, np.random.default_rng(2)
+    process = GRAPHS[name]._bind(kernel.terms.data)
+    ours = process.prior_draws(1000, rng)
+    assert all(
+        kernel.prior.allows(process.parameters.free({k: v[s] for k, v in theirs.items()})) for s in range(150)
+    )
+    pairs = [(values, process.labelled(ours, 1)[k]) for k, values in process.labelled(theirs, 1).items()]
+    pairs.append((drawn.prior_predictive["y"].values[0, :, 0], process.replicate(ours, rng)[:, 1]))
+    assert min(stats.ks_2samp(*pair, method="asymp").pvalue for pair in pairs) > 1e-4
 
 
 @given(st.floats(-12, 12), st.floats(0.02, 1.5))

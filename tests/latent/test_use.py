@@ -142,7 +142,8 @@ def test_unusable_series_are_refused_with_the_cause(arguments, y, message, verb)
     ("arguments", "message"),
     [
         ({"family": "binomial"}, "family must be one of"),
-        ({"regimes": None}, "does not infer"),
+        ({"regimes": None, "components": 2}, "does not infer it for a mixture"),
+        ({"priors": dict.fromkeys(["sd", "variance"], bc.Prior("HalfNormal", sigma=1))}, "on one parameter"),
         ({"delay": [1, 2]}, "bc.compare"),
         ({"order": 0}, "from 1 to 24"),
         ({"priors": {"dispersion": bc.Prior("HalfNormal", sigma=1)}}, "name in priors"),
@@ -162,6 +163,7 @@ def test_bad_arguments_are_refused(arguments, message):
         ({"slope": [-2, -0.9]}, "no stationary law"),
         ({"slope": [0.1, 0.2, 0.3]}, "shape"),
         ({"sigma": 0}, "above 0"),
+        ({"dispersion": 3}, "Each key of params"),
         ({"intercept": 500, "thresholds": 500}, "log scale"),
     ],
 )
