@@ -22,12 +22,12 @@ def gappy(model, params, n=30):
 def test_the_likelihood_matches_a_bootstrap_particle_filter(name):
     model, params = design(name)
     y, rng = gappy(model, params), np.random.default_rng(2)
-    runs = np.array([Cloud(model, as_rows(params), 8000, rng, steps=30).filter(y) for _ in range(10)])
+    runs = np.array([Cloud(model, as_rows(params), 4000, rng, steps=30).filter(y) for _ in range(20)])
     totals = runs.sum(axis=1)
     assert abs(model.loglik(y, params) - totals.mean()) < 4.5 * stats.sem(totals)
 
     process = model._bind(as_data(y))
-    pointwise = process.log_likelihood(process.as_draws(params, 10), rng)
+    pointwise = process.log_likelihood(process.as_draws(params, 20), rng)
     errors = np.hypot(stats.sem(runs), stats.sem(pointwise))
     assert (np.abs(pointwise.mean(axis=0) - runs.mean(axis=0)) < 5 * errors).all()
 
