@@ -63,6 +63,7 @@ class Process(ABC):
     scored: np.ndarray  # positions of the observed values that the likelihood scores
     period: int = 1
     terms: Terms | None = None
+    effects_on = ""  # the part of a value that a covariate acts on at once, if not the whole
     wider_law = (
         "Refit with a law of heavier tails, and compare."  # what to try when regimes may stand in for one
     )

@@ -77,7 +77,7 @@ def effect_sentences(posterior: Posterior) -> list[str]:
     terms, name = posterior.process.terms, posterior.data.name
     if terms is None or not terms.labels:
         return []
-    ratio, sentences = posterior.process.integer, []
+    ratio, part, sentences = posterior.process.integer, posterior.process.effects_on, []
     switches = dict(zip(terms.labels, terms.switches, strict=True))
     steps = effect_steps(terms)
     with np.errstate(over="ignore", divide="ignore"):
@@ -87,11 +87,11 @@ def effect_sentences(posterior: Posterior) -> list[str]:
         label, where = (key[0], f" in regime {key[1]}" * several) if isinstance(key, tuple) else (key, "")
         (middle, low, high), lasting = (_quantiles(v, 0.9) for v in effect)
         cause = switches[label] or f"A rise of {steps[label]:g} in {label}"
-        change = f"multiplies {name} by" if ratio else f"changes {name} by"
+        change = f"multiplies {part or name} by" if ratio else f"changes {name} by"
         sentence = f"{cause}{where} {change} {middle:.3g} (90% interval {low:.3g} to {high:.3g})"
-        if not np.isclose(lasting[0], middle, rtol=0.01, atol=0):
+        if part or not np.isclose(lasting[0], middle, rtol=0.01, atol=0):
             later = f"by {lasting[0]:.3g}" if np.isfinite(lasting[0]) else "without bound"
-            sentence += f" at once, and {later} in the long run"
+            sentence += f" at once, and {f'{name} ' * bool(part)}{later} in the long run"
         sentences.append(
             sentence + ("; the data do not show that it matters." if low <= ratio <= high else ".")
         )

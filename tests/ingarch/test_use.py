@@ -6,6 +6,7 @@ import pytest
 from monte_carlo import assert_mean
 
 import bayescount as bc
+from bayescount.models.ingarch.findings import matched_breaks
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayescount.ConvergenceWarning")
 PARAMS = {"intercept": 0.5, "ar": 0.4, "feedback": 0.3, "dispersion": 10}
@@ -30,6 +31,30 @@ def test_two_breaks_are_found_dated_and_sized(scale):
     assert fit.forecast(12).summary()["mean"].iloc[-1] == pytest.approx(5 * scale, rel=0.2)
     assert fit.summary().attrs["conditional_on"].startswith("2 breaks")
     assert model.estimate(y).params["break_times"].tolist() == pytest.approx([50, 100], abs=1)
+
+
+def test_breaks_that_pass_for_a_long_memory_are_found_by_every_chain_and_by_cml():
+    y = np.random.default_rng(1).poisson(np.repeat([5, 12, 4, 9], 60))
+    model = bc.INGARCH(regimes=1, max_breaks=4)
+    fit = model.fit(y, draws=100, tune=100, chains=6, cores=1, random_seed=1, progressbar=False)
+    assert ((fit._posterior.datasets["posterior"]["breaks"] >= 3).mean("draw") > 0.9).all()
+    assert model.estimate(y).params["break_times"].tolist() == pytest.approx([60, 120, 180], abs=3)
+
+
+def test_a_doubtful_break_does_not_blur_a_sure_one():
+    times = np.array([[50, 0, 10], [0, 90, 50], [51, 20, 0], [80, 50, 0], [0, 0, 7]])
+    draws = {"break_times": times, "break_sizes": times / 10, "breaks": (times > 0).sum(axis=1)}
+    found = matched_breaks(draws, 2)
+    assert sorted(found["break_times"][:4].T.tolist()) == [[10, 90, 20, 80], [50, 50, 51, 50]]
+    assert (found["break_sizes"] == found["break_times"] / 10).all()
+
+
+def test_no_chain_stays_with_one_regime_where_two_fit_far_better():
+    y = np.append(np.random.default_rng(3).poisson(5, 100), [200, 5000])
+    fit = bc.INGARCH("poisson").fit(
+        y, draws=20, tune=100, chains=8, cores=1, random_seed=1, progressbar=False
+    )
+    assert fit.structure().regimes[2] == 1
 
 
 def test_a_threshold_series_is_found_and_its_future_is_used():

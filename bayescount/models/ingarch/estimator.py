@@ -12,17 +12,10 @@ from bayescount.inference.point_estimate import PointEstimate
 from bayescount.models.ingarch.counts import Counts
 from bayescount.models.ingarch.kernel import first_state, target_of
 from bayescount.models.ingarch.layout import Layout
+from bayescount.models.ingarch.modes import climb, height, round_axes, segmentations
 from bayescount.models.ingarch.paths import MEAN, noise_of, run
 from bayescount.models.ingarch.prior import EDGE, JointPrior
-from bayescount.models.ingarch.target import (
-    State,
-    Target,
-    climb,
-    log_constant,
-    log_posterior,
-    round_axes,
-    traced,
-)
+from bayescount.models.ingarch.target import State, Target, traced
 
 _FLAT = 1e3  # the sd of a prior that does nothing but keep the search finite
 _GRID = 40
@@ -39,10 +32,6 @@ def _flat(target: Target) -> Target:
     )
 
 
-def _height(target: Target, state: State) -> float:
-    return log_posterior(target, state) + log_constant(target, state)
-
-
 def _profiled(target: Target, state: State, slot: int) -> State:
     """The best choice for one part of the structure: on a grid, and then on finer ones about the best point."""
     (first, last), tried = target.ranges[slot], {}
@@ -54,7 +43,7 @@ def _profiled(target: Target, state: State, slot: int) -> State:
                 trial = state.copied()
                 trial.structure[slot] = choice
                 climb(target, trial)
-                tried[choice] = _height(target, trial), trial._replace(path=state.path, columns=state.columns)
+                tried[choice] = height(target, trial), trial._replace(path=state.path, columns=state.columns)
         if not tried:
             return state
         best = max(tried, key=lambda choice: tried[choice][0])
@@ -64,23 +53,34 @@ def _profiled(target: Target, state: State, slot: int) -> State:
 
 
 def _searched(layout: Layout, target: Target, regimes: int | None, breaks: int | None, state: State) -> State:
-    """Add the breaks one by one, and then the threshold; and place each again, given the others.
+    """Add the breaks, one by one and all at once, and then the threshold; and place each again, given the others.
 
     A break is charged as three parameters, as in Zhang and Siegmund's (2007) modified BIC.
     """
+
+    def score(mode: State) -> float:
+        added = 3 * np.count_nonzero(mode.structure[1:]) + (layout.lags + 2) * (mode.structure[0] > 0)
+        return height(target, mode) - added * np.log(len(mode.y)) / 2
+
+    neutral = state.theta.copy()
     for _ in range(2):
         climb(target, state)
-    charge = np.log(len(state.y)) / 2
-    charges = {slot: 3 * charge if breaks is None else -np.inf for slot in range(1, 1 + layout.max_breaks)}
-    charges = dict(list(charges.items())[:breaks])
+    found = [state]
+    if layout.max_breaks:
+        for slot in range(1, 1 + (layout.max_breaks if breaks is None else breaks)):
+            found.append(_profiled(target, found[-1], slot))
+            if breaks is None and score(found[-1]) < score(found[-2]):
+                break
+        found += segmentations(target, state, neutral)
+    suited = [mode for mode in found if breaks in (None, np.count_nonzero(mode.structure))]
+    if not suited:
+        raise DataError(f"{breaks} breaks cannot lie {EDGE} apart in {len(state.y)} values. Ask for fewer.")
+    state = max(suited, key=score)
     if layout.regimes == 2 and regimes != 1:
-        charges[0] = -np.inf if regimes else (layout.lags + 2) * charge
-    for slot, needed in charges.items():
-        if slot < 2 or state.structure[slot - 1]:
-            trial = _profiled(target, state, slot)
-            state = trial if _height(target, trial) - _height(target, state) > needed else state
-    for slot in np.flatnonzero(state.structure)[: None if np.count_nonzero(state.structure) > 1 else 0]:
-        state = max(state, _profiled(target, state, slot), key=partial(_height, target))
+        split = _profiled(target, state, 0)
+        state = split if regimes else max(state, split, key=score)
+    for slot in np.flatnonzero(state.structure)[: None if state.structure[1:].any() else 0]:
+        state = max(state, _profiled(target, state, slot), key=partial(height, target))
     return state
 
 
@@ -147,10 +147,8 @@ def maximum_likelihood(
     converged = climb(target, state, loglik)
     params = _reported(prior, state.theta, state.structure)
     boundary, used = _on_boundary(layout, params), np.ones(layout.size, bool)
-    used[layout.places["contrast"]], used[layout.places["break_sizes"]] = (
-        state.structure[0],
-        state.structure[1:],
-    )
+    used[layout.places["contrast"]] = state.structure[0]
+    used[layout.places["break_sizes"]] = state.structure[1:]
     count = int(used.sum() + np.count_nonzero(state.structure))
     for name in layout.scalars:
         used[layout.places[name]] = not boundary[name]

@@ -8,7 +8,7 @@ from bayescount.data.wording import counted
 from bayescount.display import short
 from bayescount.inference.process import Draws, count_of
 from bayescount.inference.structure import Structure, frequencies, interval_table
-from bayescount.models.ingarch.prior import JointPrior
+from bayescount.models.ingarch.prior import MAX_BREAKS, JointPrior
 
 
 def regimes_and_breaks(draws: Draws) -> tuple[np.ndarray, np.ndarray]:
@@ -23,10 +23,20 @@ def likeliest(draws: Draws) -> tuple[int, int, np.ndarray]:
     return int(best % 3), int(best // 3), 3 * breaks + regimes == best
 
 
-def breaks_in_order(draws: Draws, count: int) -> dict[str, np.ndarray]:
-    """The times and the sizes of each draw's first `count` breaks."""
-    order = np.where(draws["break_times"] > 0, draws["break_times"], np.inf).argsort(axis=1)[:, :count]
-    return {name: np.take_along_axis(draws[name], order, axis=1) for name in ("break_times", "break_sizes")}
+def matched_breaks(draws: Draws, count: int) -> dict[str, np.ndarray]:
+    """The times and the sizes of the breaks, a column for each, in the draws that have `count` of them.
+
+    The surest date takes each draw's nearest break, then the next, and so on. If they were only put in order, a
+    doubtful break that falls on either side of a sure one would blur them both.
+    """
+    times, rows, own = draws["break_times"], np.arange(count_of(draws)), draws["breaks"] == count
+    left, slots = times > 0, np.empty((len(times), count), np.int64)
+    for column in slots.T:
+        near = np.convolve(np.bincount(times[own][left[own]]), [1, 2, 3, 2, 1])[2:-2]
+        column[:] = np.where(left, abs(times - near.argmax()), np.inf).argmin(axis=1)
+        left[rows, column] = False
+    slots = slots[:, np.median(np.take_along_axis(times, slots, axis=1)[own], axis=0).argsort()]
+    return {name: np.take_along_axis(draws[name], slots, axis=1) for name in ("break_times", "break_sizes")}
 
 
 def structure_of(prior: JointPrior, draws: Draws) -> Structure:
@@ -61,7 +71,7 @@ def _breaks(data: Data, draws: Draws, most: int) -> tuple[list[str], dict]:
         sentences.append(
             f"Most likely there {'are' if count > 1 else 'is'} {counted(count, 'break')} ({numbers[count]:.2f})."
         )
-    own = {name: values[draws["breaks"] == count] for name, values in breaks_in_order(draws, count).items()}
+    own = {name: values[draws["breaks"] == count] for name, values in matched_breaks(draws, count).items()}
     rows = []
     for times, sizes in zip(own["break_times"].T, own["break_sizes"].T, strict=True):
         at = [np.bincount(times).argmax(), *np.quantile(times, [0.05, 0.95], method="inverted_cdf")]
@@ -69,13 +79,12 @@ def _breaks(data: Data, draws: Draws, most: int) -> tuple[list[str], dict]:
         rows.append([*index[at], ratio, low, high])
         date, earliest, latest = (data.timeline.label(int(t)) for t in at)
         sentences.append(
-            f"From {date} (90% interval {earliest} to {latest}), the level is multiplied by {ratio:.3g} "
-            f"({low:.3g} to {high:.3g})."
+            f"{'From' if numbers[count] > 0.9 else 'If so, from'} {date} (90% interval {earliest} to {latest}), "
+            f"the level is multiplied by {ratio:.3g} ({low:.3g} to {high:.3g})."
         )
     if count == most > 1:
-        sentences.append(
-            f"That is all that max_breaks allows, so there may be more. Try max_breaks={most + 2}."
-        )
+        fix = f"max_breaks={min(most + 2, MAX_BREAKS)}" if most < MAX_BREAKS else "trend='drift'"
+        sentences.append(f"That is all that max_breaks allows, so there may be more. Try {fix}.")
     by_time = np.bincount(draws["break_times"].ravel(), minlength=len(index)) / count_of(draws)
     columns = ["time", "earliest", "latest", "ratio", "lower", "upper"]
     return sentences, {

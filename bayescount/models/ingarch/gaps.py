@@ -84,9 +84,8 @@ def update_counts(
         if walks:
             mean = path[start, MEAN]
             step = leap(rng) * math.sqrt(mean + mean**2 / noise.dispersion)
-            y[start] = (
-                abs(old[first] + 0.5 + np.trunc(step + math.copysign(1, step))) - 0.5
-            )  # reflected at zero
+            moved = old[first] + np.trunc(step + math.copysign(1, step))
+            y[start] = abs(moved + 0.5) - 0.5  # reflected at zero
         else:
             fill(rng, form, case, trial, start, last + 1)
         log_ratio, stop = _follow(form, case, paths, start, last)

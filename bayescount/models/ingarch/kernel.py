@@ -8,14 +8,16 @@ from typing import Any
 import numpy as np
 
 from bayescount.models.ingarch.gaps import InputGaps, update_counts, update_inputs
+from bayescount.models.ingarch.modes import fitted_stand_in, restart
 from bayescount.models.ingarch.moves import hamiltonian, jump, leap_feedback, shrink
 from bayescount.models.ingarch.prior import JointPrior
-from bayescount.models.ingarch.target import State, Target, fitted_stand_in, new_path
+from bayescount.models.ingarch.target import State, Target, new_path
 from bayescount.samplers.metropolis import adaptation_rate, coded
 from bayescount.samplers.regression import ShrinkagePrior
 
 # The iterations of warm-up that fit the stand-in, without jumps and with. The early ones also go to its mode.
 _RENEWALS, _EARLY = ((0, 15, 60), (0, 4, 10, 20, 40, 90)), 50
+_RESTART = 10  # the renewal at which a chain looks at other structures
 _ACCEPTANCE, _GAP_ACCEPTANCE, _MAX_SPAN = 0.82, 0.55, 64.0
 _MAX_STEP = 1.3
 _JUMPS = 4  # for the threshold and for each break, in a sweep
@@ -99,20 +101,16 @@ class IngarchKernel:
         }
         for name, (times, candidates) in inputs.items():
             if len(times):
-                choices, known = (
-                    rng.integers(candidates.shape[1], size=len(times)),
-                    start.get(name, ())[: len(times)],
-                )
+                choices = rng.integers(candidates.shape[1], size=len(times))
+                known = start.get(name, ())[: len(times)]
                 choices[: len(known)] = known
                 found[name] = InputGaps(times, np.array(candidates, order="C"), choices)
                 values = candidates[np.arange(len(times)), choices]
                 if name == "z_choice":
                     state.z[times] = values[:, 0]
                 else:
-                    state.columns[times, : values.shape[1] - 1], state.offset[times] = (
-                        values[:, :-1],
-                        values[:, -1],
-                    )
+                    state.columns[times, : values.shape[1] - 1] = values[:, :-1]
+                    state.offset[times] = values[:, -1]
         return found
 
     def _first_state(self, rng: np.random.Generator, start: Mapping[str, Any]) -> State:
@@ -131,14 +129,14 @@ class IngarchKernel:
         self, rng: np.random.Generator, tuning: Callable[[], bool], start: Mapping[str, Any] | None = None
     ) -> Iterator[dict[str, Any]]:
         layout, target, state = self.prior.layout, self.target, self._first_state(rng, start or {})
-        gaps, inputs = (
-            np.flatnonzero(np.isnan(layout.terms.data.y)),
-            self._input_gaps(rng, state, start or {}),
-        )
+        gaps, neutral = np.flatnonzero(np.isnan(layout.terms.data.y)), first_state(self.prior).theta
+        inputs = self._input_gaps(rng, state, start or {})
         jumps, step, span = bool((target.ranges[:, 0] <= target.ranges[:, 1]).any()), 0.6, 4.0
         for iteration in count():
             if iteration == 0 or (tuning() and iteration in _RENEWALS[jumps]):
-                stand_in = fitted_stand_in(target, state, first_state(self.prior).theta)
+                if jumps and iteration == _RESTART and not start:
+                    restart(rng, target, state, neutral)
+                stand_in = fitted_stand_in(target, state, neutral)
                 if iteration < _EARLY and not start:
                     state.theta[:], step = stand_in.case.theta, 0.6
             if len(gaps):

@@ -14,13 +14,11 @@ from bayescount.limits import MAX_LATENT_COUNT, MAX_ORDER, MAX_PERIOD
 from bayescount.models.base import Model
 from bayescount.models.ingarch.counts import LARGEST_MEAN
 from bayescount.models.ingarch.layout import SCALES
-from bayescount.models.ingarch.prior import EDGE, FAMILIES
+from bayescount.models.ingarch.prior import EDGE, FAMILIES, MAX_BREAKS
 from bayescount.models.ingarch.process import IngarchProcess
 from bayescount.priors import Priors, check_shapes
 from bayescount.terms.season import checked_season
 from bayescount.terms.trend import DRIFT, checked_trend
-
-MAX_BREAKS = 10
 
 
 @dataclass(frozen=True, repr=False)

@@ -79,10 +79,8 @@ def _glide(target: Target, state: State, lower: np.ndarray, momentum: np.ndarray
         velocity, free, hit = momentum.copy(), time, -1
         solve_transposed(lower, velocity)
         for w in range(wall_count(target, state)):
-            speed, room = (
-                _dot(target.walls[w], velocity),
-                target.bounds[w] - _dot(target.walls[w], state.theta),
-            )
+            speed = _dot(target.walls[w], velocity)
+            room = target.bounds[w] - _dot(target.walls[w], state.theta)
             if speed > 0 and room < speed * free:
                 free, hit = room / speed, w
         _add(state.theta, free, velocity)
@@ -111,9 +109,8 @@ def hamiltonian(
     duration = 1.6 + rng.random() * (5 if target.form.zero_at else 0.9)
     leapfrogs = min(1 + int(duration / step), _MAX_LEAPFROGS)
     step = min(step, duration / leapfrogs)
-    for _ in range(
-        leapfrogs
-    ):  # with the tangent and the sine, a leapfrog of any length is exact for the stand-in
+    # With the tangent and the sine, a leapfrog of any length is exact for the stand-in.
+    for _ in range(leapfrogs):
         _add(momentum, math.tan(step / 2), slopes)
         if not _glide(target, trial, lower, momentum, math.sin(step)):
             return height, 0.0
@@ -151,10 +148,8 @@ def shrink(rng: np.random.Generator, target: Target, state: State, stand_in: Sta
     trial = _moved(state)
     old = new = conditional_law(target.prior, stand_in.gram, stand_in.score, state.shrinkage)
     for _ in range(_SHRINKAGE_STEPS):
-        shrinkage, size = (
-            trial.shrinkage.copy(),
-            2 * 0.2 ** rng.random() / math.sqrt(len(trial.shrinkage)),
-        )
+        shrinkage = trial.shrinkage.copy()
+        size = 2 * 0.2 ** rng.random() / math.sqrt(len(shrinkage))
         for k in range(len(shrinkage)):
             shrinkage[k] += size * rng.standard_normal()
         law = conditional_law(target.prior, stand_in.gram, stand_in.score, shrinkage)
@@ -173,9 +168,8 @@ def shrink(rng: np.random.Generator, target: Target, state: State, stand_in: Sta
 def leap_feedback(rng: np.random.Generator, target: Target, state: State, height: float) -> float:
     """Where `ar` is near zero the feedback is free, and the posterior has necks that no one stand-in fits."""
     form, trial = target.form, _moved(state)
-    trial.theta[form.ar_at + len(form.ar_lags) + int(len(form.feedback_lags) * rng.random())] += 0.5 * leap(
-        rng
-    )
+    at = form.ar_at + len(form.ar_lags) + int(len(form.feedback_lags) * rng.random())
+    trial.theta[at] += 0.5 * leap(rng)
     reached = log_posterior(target, trial)
     if not accepts(rng, reached - height):
         return height

@@ -23,6 +23,7 @@ FAMILIES = {
 }
 _LEAST_SHARE, _LEAST_IN_REGIME, _MAX_THRESHOLDS = 0.1, 4, 200
 EDGE = 3  # the fewest values before a break, and from it on
+MAX_BREAKS = 10
 _POOL = 2**14
 
 
@@ -144,12 +145,8 @@ class JointPrior:
         at, pools = self.layout.places["dynamics"], []
         uniforms = qmc.Sobol(len(at), seed=0).random(_POOL)
         for count in (self.shared_walls, len(self.walls))[: self.layout.regimes]:
-            walls, bounds, points, weights = (
-                self.walls[:count],
-                self.bounds[:count],
-                0 * uniforms,
-                np.ones(_POOL),
-            )
+            walls, bounds = self.walls[:count], self.bounds[:count]
+            points, weights = 0 * uniforms, np.ones(_POOL)
             for i, (mean, sd) in enumerate(zip(self.mean[at], self.sd[at], strict=True)):
                 own = (walls[:, i] != 0) & ~walls[:, i + 1 :].any(axis=1)
                 ends = ndtr(((bounds[own] - points @ walls[own].T) / walls[own, i] - mean) / sd)

@@ -31,9 +31,7 @@ _SERIES = -1  # in place of a column of the path
 
 class IngarchProcess(Process):
     terms: Terms
-    given: tuple[int, int] | None = (
-        None  # the numbers of regimes and breaks that a classical estimate must have
-    )
+    given: tuple[int, int] | None = None  # the numbers of regimes and breaks that an estimate must have
 
     def __init__(self, model: Any, data: Data, decided: Decided) -> None:
         super().__init__(data, decided)
@@ -194,7 +192,7 @@ class IngarchProcess(Process):
         values = {
             name: draws[name][:, : sizes[own[0]]] for name, own in self.dims.items() if set(own) & set(sizes)
         }
-        values |= findings.breaks_in_order(draws, breaks) if self.layout.max_breaks else {}
+        values |= findings.matched_breaks(draws, breaks) if self.layout.max_breaks else {}
         return {
             name: np.where(chosen, row, np.nan) for name, row in self.labelled({**draws, **values}, 1).items()
         }

@@ -1,17 +1,15 @@
 """The posterior that the kernel samples: its density, its gradient, and a normal stand-in for it."""
 
 import math
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import minimize
 
 from bayescount.jit import compiled, compiled_with
 from bayescount.models.ingarch.counts import Noise, log_density_at_own_mean, scores
 from bayescount.models.ingarch.paths import DENSITY, MEAN, Case, Form, jacobian, noise_of, run, score_path
 from bayescount.samplers.metropolis import log_prior
-from bayescount.samplers.regression import ShrinkagePrior, conditional_law
+from bayescount.samplers.regression import ShrinkagePrior
 
 _vectorized = compiled_with(fastmath={"contract", "reassoc"})
 
@@ -72,10 +70,8 @@ def _times(matrix: np.ndarray, vector: np.ndarray, start: np.ndarray) -> np.ndar
 @compiled
 def traced(target: Target, state: State) -> Case:
     """The state as a case, whose path is left in `state.path`."""
-    effect, threshold = (
-        _times(state.columns, state.theta[1:], state.offset),
-        target.thresholds[state.structure[0]],
-    )
+    effect = _times(state.columns, state.theta[1:], state.offset)
+    threshold = target.thresholds[state.structure[0]]
     case = Case(state.theta, threshold, state.structure[1:], state.y, effect, state.z)
     run(target.form, case, state.path, np.int64(0), len(state.y))
     return case
@@ -209,67 +205,3 @@ def restructured(target: Target, stand_in: StandIn, structure: np.ndarray) -> St
 
 def new_path(form: Form, length: int) -> np.ndarray:
     return np.zeros((length + form.depth, DENSITY + 1))
-
-
-def round_axes(target: Target, state: State) -> np.ndarray:
-    """Columns along which the posterior near `state` is about standard normal."""
-    stand_in = linearized(target, state)
-    return np.linalg.inv(conditional_law(target.prior, stand_in.gram, stand_in.score, state.shrinkage)[1]).T
-
-
-def climb(target: Target, state: State, density: Callable[[np.ndarray], float] | None = None) -> bool:
-    """Move `state.theta` near a mode of the posterior, or exactly to one of `density`. Says if it got there."""
-    start, axes, count = state.theta.copy(), round_axes(target, state), wall_count(target, state)
-    axes /= np.maximum(1, abs(axes).max(axis=0))  # no first step goes far where the data say nothing
-    walls, room = target.walls[:count] @ axes, (target.bounds - target.walls @ start)[:count]
-    best, least = start, np.inf
-
-    def loss(point: np.ndarray) -> float:
-        nonlocal best, least
-        state.theta[:] = start + axes @ point
-        value = -(
-            density(state.theta) if density else log_posterior(target, state) + log_constant(target, state)
-        )
-        if value < least and (walls @ point < room).all():
-            best, least = state.theta.copy(), value
-        return value if value < 1e100 else 1e100
-
-    def slopes(point: np.ndarray) -> np.ndarray:
-        state.theta[:] = start + axes @ point
-        return -np.nan_to_num(gradient(target, state) @ axes, posinf=0, neginf=0)
-
-    inside = {"type": "ineq", "fun": lambda point: room - 1e-6 - walls @ point, "jac": lambda _: -walls}
-    with np.errstate(all="ignore"):
-        found = minimize(
-            loss,
-            np.zeros(len(start)),
-            jac="3-point" if density else slopes,
-            method="SLSQP",
-            constraints=[inside] if count else [],
-            options={"ftol": 1e-8, "maxiter": 200} if density else {"ftol": 0.01, "maxiter": 40},
-        )
-    state.theta[:] = best
-    return bool(found.success)
-
-
-def fitted_stand_in(target: Target, state: State, neutral: np.ndarray) -> StandIn:
-    """At the mode nearest to `state`, or else to the `neutral` theta, whichever has more mass by Laplace's rule."""
-
-    def mass(mode: State) -> float:
-        climb(target, mode)
-        return (
-            log_posterior(target, mode)
-            + log_constant(target, mode)
-            + np.linalg.slogdet(round_axes(target, mode))[1]
-        )
-
-    mode = max(state.copied(), state.copied()._replace(theta=neutral), key=mass)
-    climb(target, mode)
-    # A mode on a wall still has a slope, and the posterior falls away from the wall at that rate.
-    slopes, form = np.zeros(len(neutral)), target.form
-    lags = slice(form.ar_at, form.ar_at + len(form.ar_lags) + len(form.feedback_lags))
-    slopes[lags] = gradient(target, mode)[lags]
-    stand_in = linearized(target, mode)
-    stand_in.gram[:] += np.outer(slopes, slopes)
-    stand_in.score[:] += slopes * (slopes @ mode.theta - 1)
-    return stand_in

@@ -36,7 +36,8 @@ from bayescount.terms.design import CANDIDATES, Design
 
 Draw = Mapping[str, Any]
 _SCORING_STEPS = 30
-_LONG = 500  # steps, past which a second sweep under terms costs more than the plain fit
+# The steps past which two sweeps under terms would cost three plain fits, by whether the model is a simple one.
+_LONG = {True: 300, False: 700}
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,8 +104,8 @@ class PeriodicKernel:
         choices = thresholds and thresholds.candidates(pairs, series.observed_counts)
         redraw = self._gap_move(pairs, state) if len(series.runs) else None
         shared, seasonal = bool(len(target.shared_moves)), len(state.rows) > 1
-        alone = not (redraw or shared or thresholds or terms)
-        dear = terms and not seasonal and (not thresholds or len(pairs.at) > _LONG)
+        simple = not (redraw or shared or thresholds)
+        alone, dear = simple and not terms, terms and not seasonal and len(pairs.at) > _LONG[simple]
         sweeps = series.sweeps * (1 if alone or dear else 2)
         rescore(pairs, target, state)
         for iteration in count():
