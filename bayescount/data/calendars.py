@@ -47,7 +47,7 @@ def calendar_years(column: Column, years: list[int], parts: Sequence[int], unit:
     def fits(start: int) -> bool:
         """Do the rows then run one way, with few gaps?"""
         places = [(year - (part >= start)) * _IN_A_YEAR[unit] + part for year, part in labels]
-        return runs_one_way(places) and np.ptp(places) < 2 * len(places)
+        return runs_one_way(places) and max(places) - min(places) < 2 * len(places)
 
     start = None if runs_one_way(labels) else next(filter(fits, sorted(set(parts))[1:]), None)
     if start is None:
@@ -116,10 +116,7 @@ def week_starts(
     if not possible:
         at = max(starts.index(None) for starts in readings.values())
         among = f" among {_WEEKS[weeks]}" if weeks else ""
-        raise week.error(
-            at,
-            f"but {years[at]} has no such date{among}. Correct it, or pass {NO_TIME}.",
-        )
+        raise week.error(at, f"but {years[at]} has no such date{among}. Correct it, or pass {NO_TIME}.")
     if named in possible:
         return readings[named]
     written_as_iso = re.search(r"\dk?w\d", plain(week.cells[0]))

@@ -20,12 +20,14 @@ from bayescount.errors import DataError
 from bayescount.limits import MAX_LENGTH
 
 _LARGEST = 1e100  # sums of squares of larger values overflow
+_NO_INDEX = "(by position)"  # the name of the index of what came without one
 
 
 def as_pandas(given: Any) -> Any:
     """A Polars or Arrow table or series as pandas; anything else unchanged.
 
     Such a table has no index, so its one column of distinct dates, if it has one, becomes the index.
+    Otherwise its rows, and those of each column taken from it, are matched by position.
     """
     if type(given).__module__.partition(".")[0] not in ("polars", "pyarrow"):
         return given
@@ -54,15 +56,17 @@ def _arrow_whole(given: Any) -> Any:
 
 def _pandas_column(column: Any) -> pd.Series:
     """By way of NumPy, because Polars' own `to_pandas` needs Arrow to be installed."""
-    kind, name = column.dtype, column.name or None
+    kind = column.dtype
     if kind.is_numeric() or (kind == nw.Boolean and column.null_count()):
-        return pd.Series(column.cast(nw.Float64).to_numpy(), name=name)
-    if not kind.is_temporal():
-        return pd.Series(column.to_list(), name=name)
-    if zone := getattr(kind, "time_zone", None):
+        values = column.cast(nw.Float64).to_numpy()
+    elif kind == nw.Enum:  # its first level is the baseline
+        values = pd.Categorical(column.to_list(), kind.categories)
+    elif zone := getattr(kind, "time_zone", None):
         universal = column.dt.convert_time_zone("UTC").dt.replace_time_zone(None)
-        return pd.Series(universal.to_numpy(), name=name).dt.tz_localize("UTC").dt.tz_convert(zone)
-    return pd.Series(column.to_numpy(), name=name)
+        values = pd.DatetimeIndex(universal.to_numpy(), tz="UTC").tz_convert(zone)
+    else:
+        values = column.to_numpy() if kind.is_temporal() else column.to_list()
+    return pd.Series(values, pd.RangeIndex(len(column), name=_NO_INDEX), name=column.name or None)
 
 
 def _holds_times(column: pd.Series) -> bool:
@@ -78,9 +82,7 @@ def unwrap(given: Any, role: str) -> tuple[pd.Series, bool]:
     if hasattr(given, "dims") and hasattr(given, "to_series"):  # xarray, without importing it
         given = given.squeeze() if given.ndim > 1 else given
         given = given.to_series() if given.ndim == 1 and given.dims[0] in given.coords else given.to_numpy()
-    if (converted := as_pandas(given)) is not given:
-        series, _ = unwrap(converted, role)
-        return series, not isinstance(converted.index, pd.RangeIndex)
+    given = as_pandas(given)
     if isinstance(given, pd.DataFrame):
         if given.shape[1] != 1:
             columns = listed([quoted(str(column)) for column in given.columns], 10)
@@ -88,6 +90,8 @@ def unwrap(given: Any, role: str) -> tuple[pd.Series, bool]:
         given = given.iloc[:, 0]
     indexed = isinstance(given, pd.Series | Mapping)
     series = pd.Series(given) if indexed else pd.Series(_flat(given, role))
+    if series.index.name == _NO_INDEX:
+        series, indexed = series.reset_index(drop=True), False
     check_length(len(series), role)
     name = role if series.name is None else str(series.name)
     if series.empty:

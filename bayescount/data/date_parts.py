@@ -14,15 +14,17 @@ import pandas as pd
 from bayescount.data import calendars
 from bayescount.data.cells import Column, cleaned, plain
 from bayescount.data.dates import MONTHS, date_index, parse_dates
-from bayescount.data.time_names import hints_at_time, part_hinted
+from bayescount.data.time_names import hints_at_time, names_dates, part_hinted
 from bayescount.data.wording import NO_TIME, tell
 
 _YEAR = r"(?P<year>(?:1[5-9]|2[01])\d\d)"
 _DAY = re.compile(_YEAR + r"([01]\d)([0-3]\d)")
 _DAY_AND_TIME = re.compile(r"(19\d\d|20\d\d)(0[1-9]|1[0-2])([0-3]\d)([0-2]\d)(?::?([0-5]\d)(?:00)?)?")
+_YEAR_AND_DAY = re.compile("a?" + _YEAR + r"[-_]?(?P<number>00[1-9]|0[1-9]\d|[12]\d\d|3[0-5]\d|36[0-6])")
 _SHORT_DAY = re.compile(r"(\d\d)(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])")
 _YEAR_AND_NUMBER = re.compile(_YEAR + r"(?P<dash>[-/_]?)(?P<number>0[1-9]|[1-4]\d|5[0-3]|(?<=\D)[1-9])")
 _MONTH_AND_YEAR = re.compile(r"(?P<number>0?[1-9]|1[0-2])\." + _YEAR)
+_PART = re.compile(r"(?:[qwmpd]|week|kw|wy|fy)? ?(\d{1,4})(?:[.,]0*|\*+| \(provisional.*)?")
 # Climate indices name a month by the three that it is the middle of.
 _MONTHS = MONTHS | {"djfmamjjasondj"[at : at + 3]: at + 1 for at in range(12)}
 
@@ -39,9 +41,7 @@ def _whole_numbers(column: Column, part: str) -> list[int]:
             numbers.append(month)
         elif part == "year" and (found := calendars.TWO_YEARS.fullmatch(cell)):
             numbers.append(int(found["year"]))
-        elif found := re.fullmatch(
-            r"(?:[qwmpd]|week|kw|wy|fy)? ?(\d{1,4})(?:[.,]0*| \(provisional.*)?", cell
-        ):
+        elif found := _PART.fullmatch(cell):
             numbers.append(int(found[1]))
         elif re.fullmatch(r"\d\.?\d*e\+?0?[0-3]", cell) and float(cell).is_integer():
             numbers.append(int(float(cell)))
@@ -92,24 +92,29 @@ def from_parts(parts: Mapping[Any, Column], weeks: str | None = None) -> pd.Inde
     try:
         made.extend(map(make, years, *numbers))
     except (ValueError, OverflowError):
-        raise parts[names[-1]].error(
-            len(made),
-            f"but {years[len(made)]} has no such date. Correct it, or pass {NO_TIME}.",
-        ) from None
+        problem = f"but {years[len(made)]} has no such date. Correct it, or pass {NO_TIME}."
+        raise parts[names[-1]].error(len(made), problem) from None
     hours = _whole_numbers(parts["hour"], "hour") if "hour" in parts and "day" in names else [0]
     return date_index(np.array(made, "datetime64[D]") + np.array(hours, "timedelta64[h]"))
 
 
 def _from_periods(parts: Mapping[Any, Column], years: list[int]) -> pd.Index:
     periods = _whole_numbers(parts["period"], "period")
-    monthly = cleaned(parts["period"].cells[0]).startswith("m")  # M13 is a yearly figure, not a 13th period
+    monthly = cleaned(parts["period"].cells[0]).startswith("m")
     if unit := "month" if monthly else {4: "quarter", 12: "month"}.get(max(periods)):
         return from_parts({"year": parts["year"], unit: parts["period"]})
     return pd.Index(np.array(years) + (np.array(periods) - 1) / max(*periods, 1), name="year")  # as in R
 
 
+def _is_no_counter(found: list[re.Match[str]]) -> bool:
+    """Digits alone may be a counter, unless they jump at the turn of a year."""
+    steps = np.abs(np.diff([int(match["year"] + match["number"]) for match in found]))
+    jumps = len({match["year"] for match in found}) > 1 and steps.min() == 1
+    return jumps or not found[0][0].isdecimal()
+
+
 def from_digits(column: Column, weeks: str | None = None) -> pd.Index | None:
-    """The times in a column like 20200131, 580329, 2020013123, 202001, 01.2020, 2020-53 or 2005/06; else None."""
+    """Times like 20200131, 580329, 2020013123, 2020366, 202001, 01.2020, 2020-53 or 2005/06; else None."""
 
     def matches(form: re.Pattern[str]) -> list[re.Match[str]]:
         found = list(takewhile(bool, (form.fullmatch(cleaned(cell)) for cell in column.cells)))
@@ -124,12 +129,9 @@ def from_digits(column: Column, weeks: str | None = None) -> pd.Index | None:
         return pd.Index([int(match["year"]) for match in found], name="year")
     if found := matches(_MONTH_AND_YEAR):
         unit = "month"
-    elif found := matches(_YEAR_AND_NUMBER):
-        # With no name to go by, six digits are a counter unless they jump at the turn of a year.
-        steps = np.abs(np.diff([int(match["year"] + match["number"]) for match in found]))
-        jumps = len({match["year"] for match in found}) > 1 and steps.min() == 1
-        if not (found[0]["dash"] or jumps or hints_at_time(column.name)):
-            return None
+    elif (found := matches(_YEAR_AND_DAY)) and (names_dates(column.name) or _is_no_counter(found)):
+        unit = "day"
+    elif (found := matches(_YEAR_AND_NUMBER)) and (hints_at_time(column.name) or _is_no_counter(found)):
         past_december = {match["number"] for match in found if int(match["number"]) > 12}
         named_week = "week" in plain(column.name) or part_hinted(column.name) == "week"
         typos = 2 if found[0]["dash"] else 0  # 2020-13 is more likely a mistyped month

@@ -44,9 +44,11 @@ _CLOCK = re.compile(
     r"(?:^|(?<=\d)t|(?<=[a-z]\d{4}):|[ ,]+)(\d\d?):(\d\d)(?::(\d\d(?:[.,]\d+)?))?"
     rf" ?([ap]m)? ?({clocks.ZONE})?$"
 )
+_COMPACT = re.compile(r"^(\d{4})(\d\d)(\d\d)[ t](\d\d):?(\d\d)(?:00)?")  # 20200131 1330
 _WEEK = "w|kw|wk|ew|se|week|woche|semana"
+_MONTHS_IN = {"m": 1, "mm": 1, "q": 3, "t": 3, "s": 6, "h": 6}  # T is a trimestre, and S or H a half-year
 _YEAR_AND_PART = re.compile(
-    rf"(?P<year>\d{{4}})[-/_ ]*(?P<mark>q|m|{_WEEK})[-. ]*(?P<part>\d\d?)(?:-(?P<weekday>[1-7]))?"
+    rf"(?P<year>\d{{4}})[-/_: ]*(?P<mark>{'|'.join(_MONTHS_IN)}|{_WEEK})[-. ]*(?P<part>\d\d?)(?:-(?P<weekday>[1-7]))?"
 )
 _PART_AND_YEAR = re.compile(rf"(?P<mark>q|{_WEEK})[-. ]*(?P<part>\d\d?)[-/ ,]+(?P<year>\d{{4}})")
 _NUMBER_LIKE = re.compile(r"[-+]?\d*[.,]?\d*|\d{1,3}([ .,]\d{3})+([.,]\d+)?")
@@ -70,9 +72,11 @@ class _Written(NamedTuple):
 def _split_date(text: str) -> _Written | None:
     if found := _YEAR_AND_PART.fullmatch(text) or _PART_AND_YEAR.fullmatch(text):
         year, part = int(found["year"]), int(found["part"])
-        if found["mark"] not in ("q", "m"):
-            return _Written(year, 1, int(found.groupdict().get("weekday") or 1), week=part)
-        return _Written(year, part if found["mark"] == "m" else 3 * part - 2, 1)
+        if found["mark"] == "s" and (len(found["part"]) > 1 or part > 2):  # a semaine or semana
+            return _Written(year, 1, 1, week=part)
+        if months := _MONTHS_IN.get(found["mark"]):
+            return _Written(year, months * (part - 1) + 1, 1)
+        return _Written(year, 1, int(found.groupdict().get("weekday") or 1), week=part)
     tokens = re.findall(r"\d+|[^\W\d_]+", re.sub("[年月日]", " ", _FILLER.sub(" ", text)))
     digits = [token for token in tokens if token.isdigit()]
     numbers, sizes = [int(token) for token in digits], "".join("y" if len(t) > 2 else "n" for t in digits)
@@ -95,7 +99,10 @@ def _split(cell: str) -> tuple[_Written | None, dt.timedelta, str] | None:
     text, time, zone = cleaned(cell), dt.timedelta(), ""
     if _NUMBER_LIKE.fullmatch(text):
         return None
-    if clock := _CLOCK.search(text):
+    start, _, end = text.partition(" - ")
+    if len(start) == len(end) > 7:  # a span is dated by its start
+        text = start
+    if clock := _CLOCK.search(text := _COMPACT.sub(r"\1-\2-\3 \4:\5", text)):
         hour = int(clock[1]) % 12 + 12 * (clock[4] == "pm") if clock[4] else int(clock[1])
         seconds = float((clock[3] or "0").replace(",", "."))
         time, zone = dt.timedelta(hours=hour, minutes=int(clock[2]), seconds=seconds), clock[5] or ""

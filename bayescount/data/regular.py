@@ -82,9 +82,8 @@ def regular(frame: pd.DataFrame, name: str, skipped: str | None = None) -> pd.Da
 def _sorted(frame: pd.DataFrame, name: str) -> pd.DataFrame:
     index = frame.index
     if not (index.is_monotonic_increasing or index.is_monotonic_decreasing):
-        tell(
-            f"{name} was sorted by time: {written(index[1:][index[1:] < index[:-1]][0])} came after a later time."
-        )
+        late = index[1:][index[1:] < index[:-1]][0]
+        tell(f"{name} was sorted by time: {written(late)} came after a later time.")
     return frame if index.is_monotonic_increasing else frame.sort_index()
 
 

@@ -9,11 +9,9 @@ import pandas as pd
 
 from bayescount.data import spacing
 from bayescount.data.spacing import MONTH
-from bayescount.data.timetable import DAY, Timetable
+from bayescount.data.timetable import A_MONDAY, DAY, Timetable
 from bayescount.data.wording import written
 from bayescount.errors import DataError
-
-_A_MONDAY = pd.Timestamp("2001-01-01")
 
 
 @dataclass(frozen=True, eq=False)
@@ -106,7 +104,7 @@ def _calendar_seasons(dates: pd.DatetimeIndex, period: int) -> np.ndarray:
     elif DAY <= step < 7 * DAY and steps.max() > step and period == len(days_used):
         return np.searchsorted(days_used, dates.day_of_week)  # a holiday leaves the week in phase
     elif step <= DAY and not (7 * DAY) % (period * step):
-        return ((dates.as_unit("us") - _A_MONDAY) // step).to_numpy(dtype=int) % period
+        return ((dates.as_unit("us") - A_MONDAY) // step).to_numpy(dtype=int) % period
     elif step > 28 * DAY and abs(step / MONTH - round(step / MONTH)) < 0.1:
         first = (dates[0].month - 1) // round(step / MONTH)
     elif abs(period * step / (12 * MONTH) - 1) < 0.1:

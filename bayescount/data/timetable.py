@@ -8,7 +8,7 @@ import pandas as pd
 from bayescount.limits import MAX_LENGTH
 
 DAY = pd.Timedelta(days=1)
-_A_MONDAY = np.datetime64("2001-01-01", "us")
+A_MONDAY = np.datetime64("2001-01-01", "us")
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,14 +20,14 @@ class Timetable:
 
     def _starts(self, cycles: np.ndarray) -> np.ndarray:
         if self.cycle == "W":
-            return _A_MONDAY + cycles * np.timedelta64(7, "D")
+            return A_MONDAY + cycles * np.timedelta64(7, "D")
         return cycles.astype(f"datetime64[{self.cycle}]").astype("datetime64[us]")
 
     def positions(self, dates: pd.DatetimeIndex) -> np.ndarray:
         """How many slots lie between each date and a fixed Monday or 1 January."""
         wall = dates.tz_localize(None).as_unit("us").to_numpy()
         if self.cycle == "W":
-            cycles = (wall - _A_MONDAY) // np.timedelta64(7, "D")
+            cycles = (wall - A_MONDAY) // np.timedelta64(7, "D")
         else:
             cycles = wall.astype(f"datetime64[{self.cycle}]").astype(np.int64)
         return cycles * len(self.slots) + np.searchsorted(self.slots, wall - self._starts(cycles))

@@ -60,9 +60,7 @@ def tell_of_codes(read: Sequence[tuple[Column, np.ndarray]], groups: Collection[
             doubtful.append((column, int(found.argmax()), values[found]))
     for column, first, values in doubtful[:5]:
         codes = [repr(code).removesuffix(".0") for code in np.unique(values).tolist()]
-        revision = (
-            ", or a revision of earlier ones" if -999 < values.max() < 0 and values.max() % 1 == 0 else ""
-        )
+        revision = ", or a revision of earlier ones" if values.max() in range(-998, 0) else ""
         tell(
             f"{column.where(first)}, unlike its other values: {listed(codes, 6)} "
             f"({counted(len(values), 'such value')} in all) may be a code for a missing value{revision}. It is kept. "

@@ -59,9 +59,7 @@ class Reading:
     def _read(self) -> Frames:
         """Each group's values at its own times, in the file's order."""
         selection, options = self.selection, self.options
-        others = [
-            at for at in dict.fromkeys(selection.values + selection.by) if at not in (*self.times, COUNT)
-        ]
+        others = sorted({*selection.values, *selection.by} - {*self.times, COUNT})
         keep_empty, stacked = options.skipped in ("missing", "zero"), bool(selection.by or options.count)
         columns = self.table.columns(self.times, others, keep_empty, stacked)
         if options.count:
@@ -101,12 +99,8 @@ class Reading:
             self._tell_of_labels(filter(None, labels))
             return np.array(labels, object)
         codes.tell_of_placeholders(column)
-        context = (
-            cell
-            for row in self.table.sample
-            for at, cell in enumerate(row.cells[:50])
-            if at not in self.times
-        )
+        beside = set(range(50)) - set(self.times)
+        context = (cell for row in self.table.sample for cell in row.pick(beside))
         mark = options.decimal or decimal_mark(column, self.table.separator, context)
         values, blank = np.full(len(column.cells), np.nan), 0.0 if at in selection.zeroed else np.nan
         for name, places in groups.items():
@@ -118,11 +112,8 @@ class Reading:
             if not (seen := np.flatnonzero(~np.isnan(values))).size and len(selection.values) == 1:
                 name = quoted(selection.names[0])
                 raise DataError(f"All values of column {name} are missing. Choose a column with numbers.")
-            if (
-                options.skipped is None
-                and (hint := zero_hint(pd.Series(values)))
-                and "" in column.cells[: seen[-1]]
-            ):
+            hint = "" if options.skipped else zero_hint(pd.Series(values))
+            if hint and "" in column.cells[: seen[-1]]:
                 tell(f"Column {quoted(column.name)} has blank cells, now missing values.{hint}")
         return values
 
@@ -191,9 +182,8 @@ def _is_text(column: Column) -> bool:
         return True
     worded = {cell for cell in distinct if not is_number(cell)}
     numbers = len(distinct) - len(worded)  # a river may be "Ice" for most of the year, and still have many
-    return len(worded) > numbers or (
-        numbers <= 5 and sum(cell in worded for cell in filled) > len(filled) / 4
-    )
+    often_words = sum(cell in worded for cell in filled) > len(filled) / 4
+    return len(worded) > numbers or (numbers <= 5 and often_words)
 
 
 def _added_up(frame: pd.DataFrame) -> pd.DataFrame:

@@ -78,9 +78,8 @@ def _body(head: list[Row], with_data: list[int], spaced: bool) -> _Body:
     start = data[0] if data else len(head)
     pairs = [at for at, row in enumerate(head[:start]) if _is_key_and_value(row)]
     full = [at for at in data if len(head[at].cells) == width] or alike
-    return _Body(
-        start, full[min(len(full) // 2, 3)], width, widest, held, dated, spaced, max(pairs, default=-1)
-    )
+    typical = full[min(len(full) // 2, 3)]
+    return _Body(start, typical, width, widest, held, dated, spaced, max(pairs, default=-1))
 
 
 def _names(row: Row, body: _Body) -> tuple[list[str], bool]:
@@ -155,12 +154,14 @@ def _header(head: list[Row], body: _Body, wanted: Sequence[str]) -> tuple[int, l
     rows = (_Candidate(head, at, body, wanted) for at in range(min(body.start + 40, len(head))))
     if not (candidates := list(filter(_Candidate.possible, rows))):
         return None
+    if across := [row for row in candidates if row.across]:  # a series below may have the name asked for
+        candidates = across + [
+            row for row in candidates if 2 * sum(map(is_number, row.names)) < len(row.filled)
+        ]
     best = max(candidates, key=_Candidate.merit)
     if best.at >= body.start:  # it may be a repeat
         best = next(row for row in candidates if row.names == best.names)
-    above = (
-        head[best.at - 1].cells if best.at and head[best.at - 1].number == head[best.at].number - 1 else []
-    )
+    above = next((row.cells for row in head if row.number == head[best.at].number - 1), [])
     if not best.names[0] and len(above) > 1 and hints_at_time(above[0]):  # names in two rows
         return best.at, [above[0], *best.names[1:]]
     return best.at, best.names
@@ -236,9 +237,8 @@ def _data_rows(rows: Iterable[Row], header: Row, ends: list[int], width: int) ->
     """The rows below `header`, without comments and repeats of it."""
     started = False
     for row in rows:
-        if row.number <= header.number or (
-            _is_comment(row) and not _is_overflow(row, width, started and not ends)
-        ):
+        comment = _is_comment(row) and not _is_overflow(row, width, started and not ends)
+        if comment or row.number <= header.number:
             continue
         started = started or any(row.cells)
         if len(header.cells) > 1 and any(header.cells[:2]) and row.cells[:2] == header.cells[:2]:

@@ -8,9 +8,9 @@ from functools import lru_cache
 from itertools import islice
 
 from bayescount.data.cells import Row, cleaned
-from bayescount.data.wording import counted, named, option, quoted
+from bayescount.data.wording import counted, named, option, quoted, tell
 from bayescount.errors import DataError
-from bayescount.io.table import Table, filled, is_word
+from bayescount.io.table import Table, filled, is_datum, is_word
 
 
 def select(table: Table, conditions: Mapping[str, Sequence[str]]) -> Table:
@@ -30,7 +30,13 @@ def select(table: Table, conditions: Mapping[str, Sequence[str]]) -> Table:
                     f"{named(every, 10)}.{table.hint}"
                 )
         inexact = {_loosely(value) for value in values if value not in held}
-        rows = [row for row in rows if row.cell(at) in values or _loosely(row.cell(at)) in inexact]
+        near = {cell for cell in held if cell not in values and _loosely(cell) not in inexact}
+        if worded := sorted(filter(is_word, near)):
+            tell(
+                f"Rows with {named(worded)} in column {quoted(table.name(at))} are left out. If that is another "
+                f"spelling of {named(values)}, list them all in where (--where), or write them alike."
+            )
+        rows = [row for row in rows if row.cell(at) not in near]
     if not rows:
         raise DataError(f"No row meets the conditions on {named(conditions)} together. Leave one out.")
     return table.with_rows(rows)
@@ -39,7 +45,7 @@ def select(table: Table, conditions: Mapping[str, Sequence[str]]) -> Table:
 @lru_cache(maxsize=2**12)
 def _loosely(value: str) -> str:
     """Where no cell is exactly the value asked for, north is North and 7 is 007."""
-    return re.sub(r"^0*(\d+)(\.0+)?$", r"\1", cleaned(value))
+    return re.sub(r"^0*(\d+)(\.0+)?$", r"\1", cleaned(value).rstrip("."))
 
 
 @contextmanager
@@ -55,7 +61,9 @@ def naming_the_layout(table: Table, times: Sequence[int], by: Sequence[int]) -> 
 
 def why_times_repeat(table: Table, times: Sequence[int], by: Sequence[int]) -> str | None:
     """The layout that makes many rows of a group share their time, and the option for it; None if few do."""
-    rows = [row for row in islice(table.rows(), 100_000) if all(row.pick(times))]
+    rows = [
+        row for row in islice(table.rows(), 100_000) if all(row.pick(times)) and is_datum(row.cell(times[0]))
+    ]
     repeats = Counter(row.pick([*times, *by]) for row in rows)
     if len(rows) - len(repeats) < max(0.1 * len(rows), 3):
         return None
@@ -95,6 +103,5 @@ def _series_labels(table: Table, rows: Sequence[Row], keys: list[int], most: int
         if distinct(*keys, *(other for other in labels if other != at)) == by_all:
             labels.remove(at)
     choices = [labels, *([at] for at in few), *([*labels, at] for at in few)]
-    return next(
-        (some for some in choices if len(some) <= 4 and distinct(*keys, *some) > 0.98 * len(rows)), []
-    )
+    enough = (some for some in choices if len(some) <= 4 and distinct(*keys, *some) > 0.98 * len(rows))
+    return next(enough, [])

@@ -86,7 +86,7 @@ def parse_numbers(
     for at, cell in enumerate(column.cells):
         if (value := absent.get(cleaned(cell))) is None:
             if (value := _value(_bare(cell), mark)) is None or math.isinf(value):
-                raise _not_a_number(column, at, mark)
+                raise _not_a_number(column, at, mark, missing)
             written.append(at)
         values[at] = value
     codes = np.array([_value(cleaned(word), ".") or _value(cleaned(word), mark) for word in missing], float)
@@ -95,16 +95,20 @@ def parse_numbers(
     return values
 
 
-def _not_a_number(column: Column, at: int, mark: str) -> DataError:
+def _not_a_number(column: Column, at: int, mark: str, missing: Collection[str]) -> DataError:
     cell = column.cells[at]
     if cell.startswith("="):
         return column.error(at, "a formula with no stored result. Save the file from a spreadsheet.")
     if _value(_bare(cell), mark) is None and is_number(cell):
         return column.error(at, f"but its decimal mark is {mark!r}. Write all its numbers the same way.")
+    # One error names all the words, such as a gauge's Ice and Eqp.
+    others = [word for word in dict.fromkeys(column.cells) if word.isalpha() and cleaned(word) not in MISSING]
+    words = dict.fromkeys([*missing, cell, *others[:5]])
+    shown = [word if len(word) < 20 and word.isprintable() else "WORD" for word in words]
     return column.error(
         at,
         "which is not a finite number. Correct it; or, if it stands for a missing value, empty the cell or "
-        f"pass {option('missing', cell if len(cell) < 20 and cell.isprintable() else 'WORD')}.",
+        f"pass {option('missing', shown if shown[1:] else shown[0])}.",
     )
 
 

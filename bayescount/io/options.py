@@ -65,5 +65,5 @@ def words(given: Any) -> list[str]:
     """An option that takes one value or several."""
     if given is None:
         return []
-    several = isinstance(given, Iterable) and not isinstance(given, str) and getattr(given, "ndim", 1)
+    several = isinstance(given, Iterable) and not isinstance(given, str) and getattr(given, "ndim", 1) > 0
     return [typed(word) for word in (given if several else [given])]

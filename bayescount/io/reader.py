@@ -7,10 +7,10 @@ from typing import Any
 import pandas as pd
 
 from bayescount.errors import DataError
-from bayescount.io import long_format, wide_format
+from bayescount.io import agencies, long_format, wide_format
 from bayescount.io.frames import Reading
 from bayescount.io.options import OPTIONS, Options, typed, words
-from bayescount.io.selection import select_all, select_count, select_named
+from bayescount.io.selection import select_columns
 from bayescount.io.source import open_table
 
 Columns = Sequence[str | int | None] | None
@@ -152,24 +152,12 @@ def read_groups(
 
 
 def _opened(path: Any, columns: Columns, by: list[str], text: Any, options: Options) -> Reading:
-    """The file's table with time running down, and the columns to read from it."""
+    """The stages that `bayescount.io` lists, up to the last."""
     asked = ["" if column is None else typed(column) for column in columns or []]
     wanted = list(filter(None, asked))
-    table = long_format.select(
-        open_table(path, [*wanted, *by, *options.conditions], options), options.conditions
-    )
-    if "REGION TYPE" in table.names:  # FluView does not say that its weeks are the CDC's own
-        options = replace(options, weeks=options.weeks or "mmwr")
+    table = open_table(path, [*wanted, *by, *options.conditions], options)
+    options = agencies.with_conventions(options, table.names)
+    table = long_format.select(table, options.conditions)
     if options.time_column is None and not options.count:
         table = wide_format.time_down(table, wanted, by)
-    groups = list(map(table.find, by))
-    if options.count:
-        selection, text = select_count(table, asked or [""], groups, options), ()
-    elif asked:
-        selection = select_named(table, asked, groups, text is True, options)
-    else:
-        selection = select_all(table, groups, text is True, options)
-    values = selection.values
-    texts = values if text is True else [table.find(typed(name)) for name in text or ()]
-    zeroed = [] if options.skipped != "zero" else values[:1] if asked else values
-    return Reading(table, replace(selection, text=texts, zeroed=zeroed), options)
+    return Reading(table, select_columns(table, asked, by, text, options), options)

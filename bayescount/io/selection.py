@@ -12,7 +12,7 @@ from bayescount.data.wording import named, option, quietly, quoted, tell
 from bayescount.errors import DataError
 from bayescount.io.long_format import naming_the_layout, why_times_repeat
 from bayescount.io.numerals import is_number
-from bayescount.io.options import Options, words
+from bayescount.io.options import Options, typed, words
 from bayescount.io.table import Table
 from bayescount.io.time_columns import Roles, counts_on, find_time_columns, given_time_columns
 
@@ -33,7 +33,24 @@ class Selection:
     zeroed: Collection[int] = ()  # and those in which absent means zero
 
 
-def select_all(table: Table, by: list[int], text: bool, options: Options) -> Selection:
+def select_columns(
+    table: Table, asked: list[str], by: list[str], text: Collection[str] | bool, options: Options
+) -> Selection:
+    """The columns `asked` for, or else all. Those named in `text`, or any if it is True, may be text."""
+    groups = list(map(table.find, by))
+    if options.count:
+        selection, text = _counted(table, asked or [""], groups, options), ()
+    elif asked:
+        selection = _named(table, asked, groups, text is True, options)
+    else:
+        selection = _all(table, groups, text is True, options)
+    values = selection.values
+    texts = values if text is True else [table.find(typed(name)) for name in text or ()]
+    zeroed = [] if options.skipped != "zero" else values[:1] if asked else values
+    return replace(selection, text=texts, zeroed=zeroed)
+
+
+def _all(table: Table, by: list[int], text: bool, options: Options) -> Selection:
     """Every series, and with `text` the other columns that may be covariates."""
     times, values = _times_and_series(table, [], by, options, text)
     if not values:
@@ -41,14 +58,11 @@ def select_all(table: Table, by: list[int], text: bool, options: Options) -> Sel
     names = [(table.has_header and table.names[at]) or table.name(at) for at in values]
     repeats = Counter(names)
     names = [name + f" ({at + 1})" * (repeats[name] > 1) for at, name in zip(values, names, strict=True)]
-    return Selection(
-        _times(table, values if set(times) & set(values) else [], by, options), by, values, names
-    )
+    not_times = values if set(times) & set(values) else []
+    return Selection(_times(table, not_times, by, options), by, values, names)
 
 
-def select_named(
-    table: Table, asked: Sequence[str], by: list[int], text: bool, options: Options
-) -> Selection:
+def _named(table: Table, asked: Sequence[str], by: list[int], text: bool, options: Options) -> Selection:
     """The columns `asked` for. "" is the only series, and so is any name in a file with no header."""
     found = {name: table.find(name) for name in asked if name and (table.has_header or name in table.names)}
     for name in asked:
@@ -116,7 +130,7 @@ def _times_and_series(
     return times, likeliest or series or [at for at in numeric if at not in times] or numeric or list(cells)
 
 
-def select_count(table: Table, asked: Sequence[str], by: list[int], options: Options) -> Selection:
+def _counted(table: Table, asked: Sequence[str], by: list[int], options: Options) -> Selection:
     """The time of a line list. A column that is asked for is that time, or each row's cases, or just a name."""
     if len(asked) > 1:
         raise DataError(f"{option('count', True)} gives one series. Leave out the other columns.")
@@ -138,9 +152,8 @@ def select_count(table: Table, asked: Sequence[str], by: list[int], options: Opt
         raise DataError(
             f"To count the rows, say which column dates them: {option('time_column', 'NAME')}. {table.contents()}"
         )
-    cases = [
-        at for at in cells if _CASES.fullmatch(plain(table.names[at])) and any(map(is_number, cells[at]))
-    ]
+    numeric = [at for at in cells if any(map(is_number, cells[at]))]
+    cases = [at for at in numeric if _CASES.fullmatch(plain(table.names[at]))]
     added = [at for at in matching(table.names, asked[0]) if at in cases][:1]
     if cases and not added:
         name = table.names[cases[0]]

@@ -61,10 +61,8 @@ def _content(path: Any) -> bytes:
 
 
 def _sheet(book: Workbook, wanted: list[str], sheet: Any) -> Table:
-    sheets = (
-        book.sheets if sheet is None else [book.sheets[at] for at in matching(book.sheets, str(sheet))[:1]]
-    )
-    if not sheets:
+    sheets = book.sheets
+    if sheet is not None and not (sheets := [sheets[at] for at in matching(sheets, str(sheet))[:1]]):
         raise DataError(f"The workbook has no sheet {quoted(str(sheet))}, only {named(book.sheets, 20)}.")
     tables = {name: table for name in sheets if (table := find_table(partial(book.rows, name), wanted, None))}
     if not tables:

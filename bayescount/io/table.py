@@ -78,7 +78,10 @@ class Table:
             return f"Time runs across it, and its rows are {named(self.names[1:], 20)}."
         if self.has_header:
             return f"Its columns are {named(filter(None, self.names), 40)}."
-        numbered = f"It has no header, so its columns are numbered: {listed(self.names, 40)}."
+        first = [f"{at + 1} ({quoted(self.sample[0].cell(at))})" for at in range(len(self.names))]
+        numbered = (
+            f"It has no header, so its columns are numbered. With their first cells: {listed(first, 14)}."
+        )
         if self.separator != "," or len(self.names) > 2:
             return numbered
         return f"{numbered} If the commas are part of its numbers, pass {option('decimal', ',')}."
@@ -100,9 +103,15 @@ class Table:
             _check_rows(len(kept))
             if not stacked:
                 check_length((len(kept) - SAMPLE_ROWS) // (1 if times else 4), "The file")
+        kept = _without_yearly_rows(kept, list(map(self.name, times)))
         common = Counter(labels.values())  # a label that most rows have is a category
         totals = {number for number, label in labels.items() if common[label] <= max(len(kept) / 2, 2)}
-        kept = _without_empty_rows(_trimmed(kept, len(times), totals), keep_empty)
+        many, kept = len(kept) > 10, _without_empty_rows(_trimmed(kept, len(times), totals), keep_empty)
+        if not kept and times and many:
+            raise DataError(
+                f"No row has a time in column {quoted(self.name(times[0]))}. If the cells are out of line with "
+                f"their names, save the file with commas; else pass {option('time_column', 'NAME')}."
+            )
         if not kept:
             raise DataError(NO_DATA)
         numbers = [row.number for row in kept]
@@ -186,6 +195,16 @@ def _trimmed(rows: list[Row], times: int, totals: set[int]) -> list[Row]:
     dropped = rows[:start] + [row for row in rows if row.number in subtotals] + rows[end:]
     tell_left_out([row for row in dropped if any(row.cells) or row.text or row.number in totals])
     return [row for row in rows[start:end] if row.number not in subtotals]
+
+
+def _without_yearly_rows(rows: list[Row], times: Sequence[str]) -> list[Row]:
+    """A year's own figure may be month 13, and what fell in no known week, week 99. Just one may be a slip."""
+    form = re.compile(r"\d{4}13" if "YYYYMM" in times else r"M13|Q05|\d{4}-?W99")
+    yearly = {row.number: row for row in rows if any(map(form.fullmatch, row.cells[: len(times)]))}
+    if len(yearly) < 2:
+        return rows
+    tell_left_out(list(yearly.values()))
+    return [row for row in rows if row.number not in yearly]
 
 
 def _without_empty_rows(rows: list[Row], keep: bool) -> list[Row]:

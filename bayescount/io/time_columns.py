@@ -27,6 +27,7 @@ Roles = dict[str, int]  # "date" is any one column that tells the time, a counte
 _IN_ORDER = ("year", "month", "day", "hour", "minute")
 _YEAR_LAST = [("month", "year"), ("day", "month", "year"), ("month", "day", "year")]
 _INITIALS = {"q": "quarter", "m": "month", "w": "week", "d": "day"}
+_LIKE_A_TIME = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2]|[^\d.,]+\d+)")
 _ALSO_PLACES = ("wy", "fy", "yy", "hh")  # such as Wyoming and Hamburg
 
 
@@ -73,18 +74,19 @@ class _Search:
         cells = self.cells
         days = [at for at in self.written if at not in self.hours]
         days += [at for at in cells if names_dates(self.names[at])]
-        days += [
-            at for at in cells if self.hours and hints_at_time(self.names[at]) and _has_date_digits(cells[at])
-        ]
-        # A column of one date may only say when the file was exported.
-        days.sort(key=lambda at: (len(set(cells[at])) <= len(cells[at]) / 2, len(set(cells[at])) == 1))
+        if self.hours:
+            days += [at for at in cells if hints_at_time(self.names[at]) and _has_date_digits(cells[at])]
+        # A column of few dates may only give the season, or say when the file was exported.
+        distinct = {at: len(set(cells[at])) for at in days}
+        few = max(1, max(distinct.values(), default=0) / 4)
+        days.sort(key=lambda at: (distinct[at] <= len(cells[at]) / 2, distinct[at] <= few))
         dated = self.with_clock({"date": days[0]}) if days else {}
         if dated and days[0] in self.written and self.variety(dated) > 0.5:
             return dated
         parts = self.named_parts(part_named)
         if parts and (not dated or self.variety(parts) > self.variety(dated)):
             return parts
-        if dated and (len(set(cells[days[0]])) > 1 or names_dates(self.names[days[0]])):
+        if dated and (distinct[days[0]] > 1 or names_dates(self.names[days[0]])):
             return dated
         return next(({"date": at} for at in self.hours if len(set(cells[at])) > 1), {})
 
@@ -94,9 +96,8 @@ class _Search:
             if (is_part or names_counter(self.names[at])) and (counts_on(cells) or _is_sorted(cells)):
                 # Its year may have an odd name.
                 fuller = [self.named_parts(part_hinted), self.unnamed_parts()] if is_part else []
-                return next(
-                    (roles for roles in fuller if at in roles.values() and self.way(roles)), {"date": at}
-                )
+                fitting = (roles for roles in fuller if at in roles.values() and self.way(roles))
+                return next(fitting, {"date": at})
         return {}
 
     def guess(self) -> Roles:
@@ -121,9 +122,8 @@ class _Search:
 
     def first_column(self) -> Roles:
         at = min([*self.values, *self.cells], default=0)
-        if at in self.cells and counts_on(
-            cells := self.cells[at], self.table.has_header and bool(self.names[at])
-        ):
+        cells = self.cells.get(at, [])
+        if counts_on(cells, by_one=self.table.has_header and bool(self.names[at])):
             numbered = not self.names[at] and all(map(str.isdecimal, cells))
             if not (numbered and shuffled_row_numbers(pd.Index(list(map(int, cells))))):
                 return {"date": at}
@@ -142,10 +142,11 @@ class _Search:
         name, cells = self.names[at], self.cells[at]
         if part_named(name) or names_counter(name) or re.match(r"\d{4}-\d\d-\d\d", cells[0]):
             return True
+        if len(cells) > 9 and all(map(_LIKE_A_TIME.fullmatch, cells[:10])):
+            return cells[:10] == sorted(set(cells[:10]))
         if len(cells) > 9 and _are_within(cells, 1700, 2100):
-            return _is_sorted(cells) or (
-                not self.table.has_header and _are_within(self.cells.get(at + 1, []), 1, 53)
-            )
+            with_a_part = not self.table.has_header and _are_within(self.cells.get(at + 1, []), 1, 53)
+            return with_a_part or _is_sorted(cells)
         return dates.holds_dates(cells[-20:]) or (hints_at_time(name) and not is_number(cells[0]))
 
     def named_parts(self, naming: Callable[[str], str | None], without: Sequence[int] = ()) -> Roles:
@@ -164,14 +165,12 @@ class _Search:
                 needed = part == "month" and "day" in parts and self.variety({"year": parts["year"]}) < 1
                 if self.way(parts | {part: at}) if needed else self._orders(parts, {part: at}):
                     parts[part] = at
-        parts = (
-            self.with_clock(parts)
-            if "day" in parts
-            else {part: parts[part] for part in parts if part != "hour"}
-        )
-        if (
-            doubtful := [at for at in parts.values() if plain(self.names[at]) in _ALSO_PLACES]
-        ) and not self.way(parts):
+        if "day" in parts:
+            parts = self.with_clock(parts)
+        else:
+            parts.pop("hour", None)
+        doubtful = [at for at in parts.values() if plain(self.names[at]) in _ALSO_PLACES]
+        if doubtful and not self.way(parts):
             return self.named_parts(naming, [*without, doubtful[-1]])
         return (len(parts) == 1 and self.variety(parts) < 0.9 and self.unnamed_parts()) or parts
 
@@ -183,15 +182,12 @@ class _Search:
 
     def unnamed_parts(self) -> Roles:
         """A year, month and day with no names, or with unknown ones. Under a name, 1 to 12 may be regions."""
+        other = {at for at, name in enumerate(self.names) if name and not hints_at_time(name)}
         guesses = [
             roles
             for roles in self.by_position(list(self.cells)[:12])
-            if (
-                len(roles) > 2
-                or not self.table.has_header
-                or not any(self.names[at] for at in roles.values())
-            )
-            and self.variety({"year": roles["year"]}) < 0.7
+            if len(roles) > 2 or not self.table.has_header or other.isdisjoint(roles.values())
+            if self.variety({"year": roles["year"]}) < 0.7
         ]
         roles = max(guesses, key=lambda roles: min(self.variety(roles), 0.9), default={})
         if roles and "month" not in roles:
@@ -201,24 +197,24 @@ class _Search:
 
     def by_position(self, places: Sequence[int]) -> Iterator[Roles]:
         """The roles that columns side by side can have, to go by their numbers alone. The shortest come first."""
-        cells = [
-            self.table.cells(at)[: len(self.table.sample) * 3 // 4 + 1] for at in places
-        ]  # above any notes
+        above_any_notes = len(self.table.sample) * 3 // 4 + 1
+        cells = [self.table.cells(at)[:above_any_notes] for at in places]
         years = {place for place, column in enumerate(cells) if _are_within(column, 1500, 2200)}
         for first in range(len(places) - 1):
             orders = [order for order in _YEAR_LAST if first + len(order) - 1 in years]
             if first in years:
-                top = max(map(int, filter(str.isdecimal, cells[first + 1])), default=0)
+                top = max(map(int, filter(str.isdecimal, self.table.cells(places[first + 1]))), default=0)
                 unit = "quarter" if top == 4 else "month" if top <= 12 else "week" if top <= 53 else "day"
+                if (
+                    12 < top < 52 and len(set(cells[first])) > 1
+                ):  # such as half-months: weeks would leave gaps
+                    unit = "period"
                 orders = [("year", unit), *([("year", "day", "hour")] if top > 12 else [])]
-            if first in years or (
-                first == 0 and not self.table.has_header
-            ):  # there, a year may have two digits
+            if first in years or not (first or self.table.has_header):  # there, a year may have two digits
                 orders += [_IN_ORDER[:count] for count in (3, 4, 5)]
             for order in orders:
-                if len(roles := dict(zip(order, places[first:], strict=False))) == len(order) and self.way(
-                    roles
-                ):
+                roles = dict(zip(order, places[first:], strict=False))
+                if len(roles) == len(order) and self.way(roles):
                     yield roles
 
     def with_clock(self, roles: Roles) -> Roles:
@@ -256,14 +252,13 @@ class _Search:
     def way(self, roles: Roles) -> int:
         """1 if under `roles` the rows have dates or successive years that rise, -1 if they fall, and else 0."""
         lead = roles.get("year", roles.get("date", 0))
-        times = dict.fromkeys(
-            row.pick(roles.values()) for row in self.table.sample if is_datum(row.cell(lead))
-        )
+        rows = [row for row in self.table.sample if is_datum(row.cell(lead))]
+        times = dict.fromkeys(row.pick(roles.values()) for row in rows)
         if not roles or len(times) < 2:
             return 0
-        by_role = zip(roles.items(), zip(*times, strict=True), strict=True)
+        cells = dict(zip(roles, zip(*times, strict=True), strict=True))
         columns = {
-            role: Column(self.table.name(at), cells, range(len(cells))) for (role, at), cells in by_role
+            role: Column(self.table.name(at), cells[role], range(len(times))) for role, at in roles.items()
         }
         with suppress(DataError), quietly():
             index = time_index(columns, Options())

@@ -45,7 +45,7 @@ def time_index(columns: Mapping[str, Column], options: Options) -> pd.Index:
 
 def _clock(columns: Mapping[str, Column]) -> list[str]:
     """Times of day like 13:30, from such times, from 1330, or from hours with or without their minutes."""
-    hours = [re.sub(r"^(\d+)\.0*$", r"\1", cell) for cell in columns["hour"].cells]
+    hours = [re.sub(r"^(\d+)(\.0*| UTC)$", r"\1", cell) for cell in columns["hour"].cells]
     if "minute" in columns:
         minutes = (cell.removesuffix(".0").zfill(2) for cell in columns["minute"].cells)
         return list(map(":".join, zip(hours, minutes, strict=True)))
@@ -76,6 +76,10 @@ def _from_numbers(column: Column, decimal: str | None) -> pd.Index:
         return index.rename("date")
     if (months := calendars.decimal_months(numbers)) is not None:
         return dates.date_index(months)
+    if column.name.isdecimal() and numbers.min() > 30_000 and numbers.max() < 50_000:
+        tell(
+            f"{column.where(0)}. It is read as a counter. For a spreadsheet's day numbers, name the column date."
+        )
     whole = (numbers == np.rint(numbers)).all()
     name = "year" if part_hinted(column.name) == "year" else "time"
     return pd.Index(numbers.astype(np.int64) if whole else numbers, name=name)

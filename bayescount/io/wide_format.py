@@ -3,10 +3,11 @@
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from itertools import pairwise
+from itertools import groupby, pairwise, product
 
 from bayescount.data import dates
 from bayescount.data.cells import MISSING, Row, cleaned, matching, plain
+from bayescount.data.date_parts import month_number
 from bayescount.data.time_names import part_hinted
 from bayescount.data.wording import named, option, quoted, tell
 from bayescount.errors import DataError
@@ -24,16 +25,23 @@ _PARTS = {
     52: ("week", "w|week|kw|"),
     53: ("week", "w|week|kw|"),
 }
-_NOT_IN_EVERY_ROW = {"week": (53,), "day": (29, 30, 31)}
+_MAY_NOT_EXIST = {("week", "53"), ("day", "29"), ("day", "30"), ("day", "31")}
 
 
 def time_down(table: Table, wanted: Sequence[str], by: Sequence[str]) -> Table:
     """`table` with time running down. One that has a `wanted` column as it stands is left as it is."""
-    numbers = [str(at + 1) for at in range(len(table.names))]
-    if any(matching(table.names, name) or name in numbers for name in wanted):
-        return table
     across = times_across(table.names) if table.has_header else {}
-    if across and not any(_runs_down(table, at) for at in range(min(across))):
+    if across and any(_runs_down(table, at) for at in range(min(across))):
+        across = {}
+    numbers = [str(at + 1) for at in range(len(table.names))]
+    if held := [name for name in wanted if matching(table.names, name) or name in numbers]:
+        if across and table.find(held[0]) in across:
+            tell(
+                f"Time seems to run across the file, so column {quoted(held[0])} holds one time of many series. "
+                "It is read from the top down. To read a series, give the name of its row as the column."
+            )
+        return table
+    if across:
         table = _turned(table, across, wanted, by)
         if any(matching(table.names, name) for name in wanted):
             return table
@@ -44,9 +52,8 @@ def times_across(names: Sequence[str]) -> dict[int, str]:
     """The names that are dates or successive years, by position, if there are three or more."""
     years = {at: found[1] for at, name in enumerate(names) if (found := _YEAR.fullmatch(cleaned(name)))}
     steps = {int(b) - int(a) for a, b in pairwise(years.values())}
-    if len(years) >= (3 if len(steps) == 1 else 5) and (
-        steps <= {*range(1, 11)} or steps <= {*range(-10, 0)}
-    ):
+    one_way = steps <= {*range(1, 11)} or steps <= {*range(-10, 0)}
+    if one_way and len(years) >= (3 if len(steps) == 1 else 5):
         return years
     dated = {
         at: label
@@ -65,10 +72,8 @@ def _runs_down(table: Table, at: int) -> bool:
 
 def _turned(table: Table, across: dict[int, str], wanted: Sequence[str], by: Sequence[str]) -> Table:
     """With a column for each series; or, so that `by` can group them, a row for each time of each."""
-    rows, labels = (
-        filled(table.rows(), len(across) // 5),
-        [at for at in range(len(table.names)) if at not in across],
-    )
+    rows = filled(table.rows(), len(across) // 5)
+    labels = [at for at in range(len(table.names)) if at not in across]
     end = len(rows)
     while end > 1 and rows[end - 1].width == 1 and (len(labels) > 1 or " " in rows[end - 1].cell(0)):
         end -= 1
@@ -86,9 +91,8 @@ def _turned(table: Table, across: dict[int, str], wanted: Sequence[str], by: Seq
     kept = _carried(table, labels, by)
 
     def melted() -> Iterator[Row]:
-        return (
-            Row(row.number, [when, *row.pick([at, *kept])]) for row in rows for at, when in across.items()
-        )
+        for row, at in product(rows, across):
+            yield Row(row.number, [across[at], *row.pick([at, *kept])])
 
     return replace(_relaid(table, [time, (*wanted, "value")[0], *map(table.name, kept)]), rows=melted)
 
@@ -96,11 +100,8 @@ def _turned(table: Table, across: dict[int, str], wanted: Sequence[str], by: Seq
 def _row_names(rows: Sequence[Row], labels: list[int], wanted: Sequence[str]) -> list[str]:
     """From the first column of text that tells the rows apart, or else from as many as it takes."""
     texts = [at for at in labels if any(is_word(row.cell(at)) for row in rows)]
-    choices = [
-        *([at] for at in texts),
-        *(texts[: at + 2] for at in range(len(texts))),
-        *([at] for at in labels),
-    ]
+    several = [texts[:count] for count in range(2, len(texts) + 1)]
+    choices = [*([at] for at in texts), *several, *([at] for at in labels)]
     tried = ([", ".join(filter(None, row.pick(chosen))) for row in rows] for chosen in choices)
     numbered = [f"row {row.number}" for row in rows]
     names = next((names for names in tried if all(names) and len(set(names)) == len(rows)), numbered)
@@ -133,19 +134,32 @@ def _carried(table: Table, labels: Sequence[int], by: Sequence[str]) -> list[int
     return [at for at in labels if at in map(table.find, by) or any(map(is_word, table.cells(at)[:3]))]
 
 
-def _parts_across(table: Table) -> tuple[str, dict[int, int]]:
+def _headed(table: Table) -> Table:
+    """With names, if the file has none and a row is a year's months, a month's days, or one day of each month."""
+    width, rows = len(table.names), table.sample[:12]
+    if table.has_header or not _is_year(rows[0].cell(0)):
+        return table
+    counting = [row.cell(1).lstrip("0") for row in rows] == [str(at + 1) for at in range(12)]
+    if counting and width in (14, 33):
+        names = ["year", "day" if width == 14 else "month", *map(str, range(1, width - 1))]
+    elif width in (13, 14) and len({row.cell(0) for row in rows}) == len(rows):  # perhaps with their total
+        names = ["year", *map(str, range(1, 13)), ""][:width]
+    else:
+        return table
+    return replace(table, names=names)
+
+
+def _parts_across(names: Sequence[str]) -> tuple[str, dict[int, int]]:
     """The unit and the numbers of the columns that are the months, quarters, weeks or days of each row."""
-    if not table.has_header:  # a year and twelve values, perhaps with their total
-        years = table.cells(0)[:12]
-        fits = len(table.names) in (13, 14) and len(set(years)) == len(years)
-        return "month", {at: at for at in range(1, 13) if fits and _is_year(table.sample[0].cell(0))}
-    names = dict(enumerate(map(plain, table.names)))
-    months = {at: dates.MONTHS[name] for at, name in names.items() if name in dates.MONTHS}
-    if len(months) == len(set(months.values())) == 12:
-        return "month", months
+    for month_of in (dates.MONTHS.get, month_number):  # DJF is a month only where Jan is not there too
+        months = {at: month for at, name in enumerate(names) if (month := month_of(plain(name)))}
+        if sorted(months.values()) == list(range(1, 13)):
+            return "month", months
     for count, (unit, marks) in _PARTS.items():
         form = re.compile(rf"(?:{marks})(\d\d?)")
-        numbers = {at: int(found[1]) for at, name in names.items() if (found := form.fullmatch(name))}
+        numbers = {
+            at: int(found[1]) for at, name in enumerate(names) if (found := form.fullmatch(plain(name)))
+        }
         if sorted(numbers.values()) == list(range(1, count + 1)):
             return unit, numbers
     return "", {}
@@ -153,29 +167,34 @@ def _parts_across(table: Table) -> tuple[str, dict[int, int]]:
 
 def _unfolded(table: Table, wanted: Sequence[str], by: Sequence[str]) -> Table | None:
     """A table with a row for each year and a column for each month, or the like, as one long column."""
-    unit, parts = _parts_across(table)
+    table = _headed(table)
+    unit, parts = _parts_across(table.names)
     labels = {at: part_hinted(name) for at, name in enumerate(table.names) if parts and at not in parts}
     years = [at for at in labels if labels[at] == "year"] + [at for at in labels if at < min(parts)]
     years = [at for at in years if 2 * sum(map(_is_year, table.cells(at))) > len(table.cells(at))]
-    months = [at for at in labels if at < min(parts) and labels[at] == "month"][:1]
-    if not years or bool(months) != (unit == "day"):
+    down = {"day": "month", "month": "day"}.get(unit, "")  # the part of the date that runs down, if any
+    inner = [at for at in labels if at < min(parts) and labels[at] == down][:1]
+    if not years or (unit == "day" and not inner):
         return None
-    if is_number(first := table.names[min(parts)]):
-        tell(
-            f"The file's {len(parts)} numbered columns are read as the {unit}s of each row. To read one as a "
-            f"series of its own, pass {option('column', first)}."
-        )
-    times, long = years[:1] + months, list[Row]()
+    if is_number(table.names[min(parts)]):
+        first = table.names[min(parts)] if table.has_header else str(min(parts) + 1)
+        alone = "" if inner else f" To read one as a series of its own, pass {option('column', first)}."
+        tell(f"The file's {len(parts)} numbered columns are read as the {unit}s of each row.{alone}")
+    times, long = years[:1] + inner, list[Row]()
     kept = _carried(table, [at for at in labels if at not in times and table.has_header], by)
-    for row in _year_rows(table, times, list(parts), keep_order=bool(by)):
-        for at, number in parts.items():
+    rows = _year_rows(table, times, list(parts), keep_order=bool(by))
+    by_day = bool(inner) and down == "day"
+    # Where a row holds one day of each month, a year's rows are read a column at a time.
+    for _, block in groupby(rows, lambda row: row.pick([times[0], *kept]) if by_day else row.number):
+        for at, row in product(parts, list(block)):
             absent = cleaned(row.cell(at)) in MISSING or row.cell(at).startswith("-99")
-            if not (absent and number in _NOT_IN_EVERY_ROW.get(unit, ())):
-                long.append(Row(row.number, [row.cell(at), str(number), *row.pick(times + kept)]))
+            finest = ("day", row.cell(times[1])) if by_day else (unit, str(parts[at]))
+            if not (absent and finest in _MAY_NOT_EXIST):
+                long.append(Row(row.number, [row.cell(at), str(parts[at]), *row.pick(times + kept)]))
     while len(long) > 1 and cleaned(long[-1].cell(0)) in MISSING:  # the rest of this year has not come yet
         long.pop()
     year = table.names[years[0]] if labels[years[0]] == "year" else "year"
-    names = [(*wanted, "value")[0], unit, year, *["month"] * len(months), *map(table.name, kept)]
+    names = [(*wanted, "value")[0], unit, year, *[down] * len(inner), *map(table.name, kept)]
     return _relaid(table, names).with_rows(long)
 
 
@@ -195,4 +214,4 @@ def _year_rows(table: Table, times: list[int], parts: list[int], keep_order: boo
 
 
 def _is_year(cell: str) -> bool:
-    return re.fullmatch(r"(1[5-9]|2[01])\d\d([-/]\d\d(\d\d)?|\.0+)?", cleaned(cell)) is not None
+    return re.fullmatch(r"(1[5-9]|2[01])\d\d([-/]\d\d(\d\d)?|\.0+|\*+)?", cleaned(cell)) is not None

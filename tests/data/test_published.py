@@ -406,6 +406,71 @@ FILES = {
         {},
         SUNDAYS.shift(60),
     ),
+    "running seasons across": (
+        "Year"
+        + across(",{}", ("DJFMAMJJASONDJ"[at : at + 3] for at in range(12)))
+        + "\n"
+        + by_year("{}", ",{}"),
+        {},
+        MONTHS,
+    ),
+    "years with a footnote": (
+        f"YEAR  {FIXED}\n" + by_year("{}  ", "{:6}").replace("2005  ", "2005**") + "** From another source",
+        {},
+        MONTHS,
+    ),
+    "a code run together with the year": (by_year("040702{}", "{:7.2f}"), {}, MONTHS),
+    "dashes under the names": (
+        "NAME             DATE     RAIN\n---------------- -------- -----\n"
+        + rows("UPPER BROOK NO 2 {t:%Y%m%d} {v}", DAYS),
+        {"column": "RAIN"},
+        DAYS,
+    ),
+    "a thirteenth period": (
+        "year\tperiod\tvalue\n"
+        + rows(lambda t, v: f"{t:%Y\tM%m}\t{v}" + f"\n{t.year}\tM13\t1" * (t.month == 12), MONTHS),
+        {},
+        MONTHS,
+    ),
+    "a thirteenth month": (
+        "YYYYMM,Value\n" + rows(lambda t, v: f"{t:%Y%m},{v}" + f"\n{t.year}13,1" * (t.month == 12), MONTHS),
+        {},
+        MONTHS,
+    ),
+    "weeks that are not known": (
+        "week,deaths\n" + rows("{t:%G-W%V},{v}", MONDAYS) + "2020-W99,1\n2021-W99,2",
+        {},
+        MONDAYS,
+    ),
+    "weeks under another name": ("year,time,deaths\n" + rows("{t:%G,%V},{v}", MONDAYS), {}, MONDAYS),
+    "semaines": ("semaine,cas\n" + rows("{t:%G-S%V},{v}", MONDAYS), {}, MONDAYS),
+    "half-years": (
+        "period,price\n" + rows(lambda t, v: f"{1990 + t // 2}-S{1 + t % 2},{v}", range(60)),
+        {},
+        pd.date_range("1990", periods=60, freq="6MS"),
+    ),
+    "trimestres": (
+        "periodo;total\n" + rows(lambda t, v: f"{1990 + t // 4}T{1 + t % 4};{v:g}", range(60)),
+        {},
+        pd.date_range("1990", periods=60, freq="QS"),
+    ),
+    "no header, half-months": (
+        rows(lambda t, v: f"{2001 + t // 24} {1 + t % 24} {v}", range(60)),
+        {},
+        2001 + np.arange(60) // 24 + np.arange(60) % 24 / 24,
+    ),
+    "a year and its day in one": ("scene,ndvi\n" + rows("{t:%Y%j},{v}", DAYS), {}, DAYS),
+    "spans of time": (
+        "span,load\n" + rows(lambda t, v: f"{t:%F %R} - {t + pd.Timedelta(hours=1):%F %R},{v}", HOURS),
+        {},
+        HOURS,
+    ),
+    "digits for the day and the hour": ("when,level\n" + rows("{t:%Y%m%d %H%M},{v}", HOURS), {}, HOURS),
+    "hours with their zone": (
+        "Data;Hora UTC;Chuva\n" + rows("{t:%Y/%m/%d;%H%M} UTC;{v:g}", HOURS),
+        {},
+        HOURS,
+    ),
     "series told apart by a number": (
         "PARAM,Date,Value\n" + rows("1,{t:%F},{v}\n2,{t:%F},1", DAYS),
         {"where": {"param": 1}},
@@ -420,6 +485,17 @@ def test_published_layouts(layout):
     series = bc.read_series(io.BytesIO(content.encode() if isinstance(content, str) else content), **options)
     assert list(series.index) == list(times)
     assert list(series) == VALUES
+
+
+@pytest.mark.parametrize("header", [False, True])
+@pytest.mark.parametrize("down", ["month", "day"])
+def test_days_laid_out_by_month(down, header):
+    days = pd.date_range("2019-01-01", "2020-12-31")
+    values = pd.Series(np.random.default_rng(0).integers(0, 90, len(days)), [days.year, days.month, days.day])
+    wide = values.unstack(2 if down == "month" else 1, fill_value=-999).rename_axis(["year", down])
+    series = bc.read_series(io.StringIO(wide.to_csv(sep=" ", header=header)))
+    assert list(series.index) == list(days)
+    assert list(series) == list(values)
 
 
 @settings(max_examples=100)

@@ -8,8 +8,8 @@ import pytest
 import xarray as xr
 
 import bayescount as bc
-from bayescount.data.containers import as_pandas
-from bayescount.data.future import future_values
+from bayescount.data.continuation import continued
+from bayescount.data.future import future_values, with_future
 from bayescount.data.series import as_data
 from bayescount.data.support import check_support
 from bayescount.limits import MAX_LENGTH
@@ -177,8 +177,20 @@ def test_polars_and_arrow(library):
         np.testing.assert_array_equal(data.y, VALUES)
         assert (data.name, list(data.timeline.index)) == ("cases", list(expected))
     undated = table({"rain": counts, "kind": ["a", "b", None, "a"]})
-    assert list(as_pandas(undated)["kind"].fillna("")) == ["a", "b", "", "a"]
     bare = module.Series(counts) if library == "polars" else module.array(counts)
     for column in (undated["rain"], bare):  # with no index, they are matched by position
         np.testing.assert_array_equal(as_data(DATED, column).z, VALUES)
-    assert as_pandas(DATED) is DATED
+        np.testing.assert_array_equal(as_data(DATED, exog=column).inputs.exog[:, 0], VALUES)
+    data = as_data(DATED, exog=undated)
+    np.testing.assert_array_equal(data.inputs.exog.T, [VALUES, [0, 1, np.nan, 0]])
+    assert [covariate.labels for covariate in data.inputs.covariates] == [["rain"], ["kind=b"]]
+    assert as_data(undated["rain"], exog=undated).timeline.index.name is None
+    later = {"exog": table({"kind": ["b", "a"], "rain": [7, 8]})}
+    for longer in (with_future(data, 2, later), continued(data, [1, 2], later)[0]):
+        assert longer.inputs.exog[4:].tolist() == [[7, 1], [8, 0]]
+
+
+def test_the_first_level_of_a_polars_enum_is_the_baseline():
+    polars = pytest.importorskip("polars")
+    size = polars.Series("size", ["small", "large", None, "small"], polars.Enum(["small", "large"]))
+    assert as_data(DATED, exog=size).inputs.covariates[0].labels == ["size=large"]

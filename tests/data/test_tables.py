@@ -56,6 +56,68 @@ def test_a_table_keeps_text_and_future_rows():
     )
 
 
+def test_one_error_names_every_word_that_stands_for_a_value():
+    with pytest.raises(bc.DataError, match=re.escape('missing=["-9", "Ice", "Eqp"]')):
+        bc.read_series(file("year,flow", "2001,4", "2002,Ice", "2003,Eqp", "2004,-9", "2005,NA"), missing=-9)
+
+
+def test_fluview_writes_x_for_a_missing_value():
+    rows = ("REGION TYPE,REGION,YEAR,WEEK,ILI", "States,A,2021,1,4", "States,A,2021,2,X", "States,A,2021,3,5")
+    assert_columns(bc.read_table(file(*rows), "ILI", by="REGION"), A=[4, np.nan, 5])
+
+
+@pytest.mark.parametrize("spelling", ["NORTH", "North."])
+def test_another_spelling_of_a_selected_value_is_told(spelling):
+    source = file("year,region,n", f"2001,{spelling},1", "2002,North,2", "2003,North,3", "2003,South,4")
+    with pytest.warns(bc.DataWarning, match=f"Rows with '{spelling}'"):
+        assert list(bc.read_series(source, where={"region": "North"})) == [2, 3]
+
+
+def test_a_first_row_that_lacks_a_label_is_no_header():
+    rows = ["Ship,,1,2,3", *(f"Port{at},1.5,4,5,6" for at in range(5))]
+    assert list(bc.read_series(file("Place,Lat,2021-03-01,2021-03-02,2021-03-03", *rows), "Ship")) == [
+        1,
+        2,
+        3,
+    ]
+
+
+def test_unnamed_numbers_that_may_be_days_are_told():
+    with pytest.warns(bc.DataWarning, match="read as a counter"):
+        assert bc.read_series(file("44256,5", "44257,2", "44258,7")).index[0] == 44256
+
+
+def test_columns_with_no_names_are_shown_by_their_first_cells():
+    with pytest.raises(bc.DataError, match=re.escape("1 ('2001'), 2 ('4.5'), 3 ('9')")):
+        bc.read_series(file("2001 4.5 9", "2002 3.5 7", "2003 6.5 8"))
+
+
+def test_rows_out_of_line_with_their_names():
+    with (
+        pytest.raises(bc.DataError, match="No row has a time in column 'date'"),
+        pytest.warns(bc.DataWarning),
+    ):
+        bc.read_series(
+            file("site date n", *(f"Upper Long Brook 2021-03-{day} 5" for day in range(10, 30))), "n"
+        )
+
+
+def test_a_season_is_not_taken_for_the_time_of_a_long_file():
+    weeks = pd.date_range("2020-10-05", periods=60, freq="7D")
+    rows = [
+        f"{'2020/21' if at < 52 else '2021/22'},{kind},{week:%G-W%V},3"
+        for at, week in enumerate(weeks)
+        for kind in "ab"
+    ]
+    with pytest.raises(bc.DataError, match="long format: column 'kind'"):
+        bc.read_series(file("season,kind,reported,n", *rows), "n")
+
+
+def test_times_in_an_unknown_notation_are_told():
+    with pytest.warns(bc.DataWarning, match="'when' holds no readable dates"):
+        bc.read_series(file("when,n", *(f"{year}JJ00,3" for year in range(2000, 2012))), "n")
+
+
 def test_a_stray_word_does_not_turn_numbers_into_text():
     with pytest.raises(bc.DataError, match=r"'Ice' at row 3.*--missing Ice"):
         bc.read_table(file("year,flow", "2001,4", "2002,Ice", "2003,6", "2004,7"))
@@ -113,7 +175,8 @@ def test_time_across():
     assert_columns(bc.read_table(file(*ACROSS)), North=[1, 2, 3], South=[4, np.nan, 6])
     assert_columns(read_frame(file(*ACROSS), None), North=[1, 2, 3], South=[4, np.nan, 6])
     assert_columns(bc.read_table(file(*ACROSS), by="Code"), **{"007": [1, 2, 3], "012": [4, np.nan, 6]})
-    assert list(bc.read_series(file(*ACROSS), "2003")) == [3, 6]
+    with pytest.warns(bc.DataWarning, match="holds one time of many series"):
+        assert list(bc.read_series(file(*ACROSS), "2003")) == [3, 6]
 
 
 def test_stations_numbered_like_years_are_columns():
