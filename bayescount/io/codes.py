@@ -31,7 +31,9 @@ def suspects(values: np.ndarray) -> np.ndarray:
     if not rest.size:
         return distinct[coded & ((distinct <= -99) | (distinct > 99))]
     beyond = np.maximum(rest[0] - distinct, distinct - rest[-1])
-    margin = np.ptp(rest) * np.where((distinct > 900) | (distinct < -90), 0.5, 1.5)
+    # 99 or 9.9 may well be a peak, but -9.99, or 9.99 twice, is as plain as 999.
+    plain = (distinct > 900) | (distinct < -90) | (distinct % 1 > 0) & ((distinct < 0) | (counts > 1))
+    margin = np.ptp(rest) * np.where(plain, 0.5, 1.5)
     found = wild | (coded & (np.abs(distinct) > 9) & ((beyond > margin) | (distinct < 0) & (rest[0] >= 0)))
     return distinct[found | _stray_negatives(distinct, np.where(found, 0, counts))]
 

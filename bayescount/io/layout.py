@@ -13,7 +13,7 @@ from bayescount.data.wording import tell
 from bayescount.errors import DataError
 from bayescount.io.numerals import is_number
 from bayescount.io.table import Table, is_datum, is_word
-from bayescount.io.wide_format import times_across
+from bayescount.io.wide_format import parts_across, times_across
 
 _PROSE = re.compile(r"\b(the|of|by|in|for|and|is|are|with|from|at)\b|^\S+:\s|\w\w\.$", re.IGNORECASE)
 _KEYS = re.compile("units?|station|site|name|source|parameter|variable|notes?|comment|description|title")
@@ -109,6 +109,7 @@ class _Candidate:
         self.comment = _is_comment(head[at])
         below_are_dates = any(map(is_date, head[body.typical].cells[-3:]))
         self.across = at <= body.start and not below_are_dates and bool(times_across(self.names))
+        self.across |= at < body.start and not self.names[0] and bool(parts_across(self.names)[1])
         # Metadata may well say "period" or the series' name, but not above the columns that hold them.
         doubtful = at <= body.metadata
         over_values = self.names[: body.width] if doubtful else self.names
@@ -123,7 +124,7 @@ class _Candidate:
             return True
         if self.at >= body.start:  # a title that is a date or a year stands above it
             return known and self.at < max(body.typical, 2) and not any(map(is_datum, self.filled))
-        prose = _PROSE.search(" ".join(self.filled)) is not None
+        prose = bool(_PROSE.search(" ".join(self.filled))) and not all(map(part_named, self.names[:2]))
         if self.comment and (body.spaced or self.resplit):
             return known and not prose and body.width <= len(self.names) <= body.widest
         if self.comment:

@@ -82,13 +82,19 @@ def _named(table: Table, asked: Sequence[str], by: list[int], text: bool, option
 
 def _the_only(table: Table, name: str, taken: list[int], by: list[int], options: Options) -> int:
     times, series = _times_and_series(table, taken, by, options)
-    if len(series := [at for at in series if table.cells(at)] or series) != 1:
+    late = [at for at in series if not table.cells(at)]
+    if len(series := [at for at in series if at not in late] or series) != 1:
         line = "column" if table.unit == "row" else "row"
         asked = f"The file has no column {quoted(name)}" if name else f"Say which {line} to read"
         with naming_the_layout(table, times, by):
             raise DataError(
                 f"{asked}. {table.contents()} Pass one as {option('column', 'NAME')}, or read them all with "
                 f"bc.read_table (--all-columns).{table.hint}"
+            )
+    for at in late:
+        if at != series[0] and any(is_number(row.cell(at)) for row in table.rows()):
+            tell(
+                f"{quoted(table.name(series[0]))} is read, but {quoted(table.name(at))} has later values too."
             )
     if name:
         tell(f"The file has no header. Its one column of values is read as {quoted(name)}.")

@@ -180,7 +180,7 @@ def _trimmed(rows: list[Row], times: int, totals: set[int]) -> list[Row]:
         return times > 0 and not any(map(is_datum, row.cells[:times]))
 
     def note(row: Row) -> bool:
-        return undated(row) and not any(map(is_number, row.cells[times:]))
+        return undated(row) and (row.cells[0].endswith(":") or not any(map(is_number, row.cells[times:])))
 
     def heading(row: Row) -> bool:  # such as each station's latitude
         return undated(row) and re.fullmatch(r"\D+", row.cells[0]) is not None

@@ -149,7 +149,7 @@ def _headed(table: Table) -> Table:
     return replace(table, names=names)
 
 
-def _parts_across(names: Sequence[str]) -> tuple[str, dict[int, int]]:
+def parts_across(names: Sequence[str]) -> tuple[str, dict[int, int]]:
     """The unit and the numbers of the columns that are the months, quarters, weeks or days of each row."""
     for month_of in (dates.MONTHS.get, month_number):  # DJF is a month only where Jan is not there too
         months = {at: month for at, name in enumerate(names) if (month := month_of(plain(name)))}
@@ -168,7 +168,7 @@ def _parts_across(names: Sequence[str]) -> tuple[str, dict[int, int]]:
 def _unfolded(table: Table, wanted: Sequence[str], by: Sequence[str]) -> Table | None:
     """A table with a row for each year and a column for each month, or the like, as one long column."""
     table = _headed(table)
-    unit, parts = _parts_across(table.names)
+    unit, parts = parts_across(table.names)
     labels = {at: part_hinted(name) for at, name in enumerate(table.names) if parts and at not in parts}
     years = [at for at in labels if labels[at] == "year"] + [at for at in labels if at < min(parts)]
     years = [at for at in years if 2 * sum(map(_is_year, table.cells(at))) > len(table.cells(at))]

@@ -471,6 +471,24 @@ FILES = {
         {},
         HOURS,
     ),
+    "a last name of two words": (
+        "column 3: an index (NAO)\n\nyyyy mm  NAO   EA  Expl. Var.\n"
+        + rows("{t:%Y %m} {v} 0.5-99.90", MONTHS),
+        {"column": "NAO"},
+        MONTHS,
+    ),
+    "a trend and a note with numbers": (
+        "Year Mo Globe\n"
+        + rows("{t:%Y %m} {v}", MONTHS)
+        + "\nTrend 0.1 0.2\n\nNOTE: Version 6.0 is the last\n",
+        {},
+        MONTHS,
+    ),
+    "numbered months under a second heading": (
+        '"Meldejahr"\t"Meldemonat"\n""' + across('\t"{:02}"', range(1, 13)) + "\n" + by_year("{}", "\t{:g}"),
+        {},
+        MONTHS,
+    ),
     "series told apart by a number": (
         "PARAM,Date,Value\n" + rows("1,{t:%F},{v}\n2,{t:%F},1", DAYS),
         {"where": {"param": 1}},

@@ -87,6 +87,18 @@ def test_unnamed_numbers_that_may_be_days_are_told():
         assert bc.read_series(file("44256,5", "44257,2", "44258,7")).index[0] == 44256
 
 
+@pytest.mark.parametrize("codes", [[-9.9], [-9.99], [9.99, 9.99]])
+def test_small_codes_in_a_standardized_index(codes):
+    index = np.random.default_rng(0).normal(size=900).round(2)
+    assert list(suspects(np.append(index, codes))) == codes[:1]
+
+
+def test_a_series_that_starts_late_is_not_passed_over_in_silence():
+    rows = (f"{year},1.5,{year if year > 2000 else ''}" for year in range(1700, 2010))
+    with pytest.warns(bc.DataWarning, match="'b' has later values"):
+        assert bc.read_series(file("year,a,b", *rows)).name == "a"
+
+
 def test_columns_with_no_names_are_shown_by_their_first_cells():
     with pytest.raises(bc.DataError, match=re.escape("1 ('2001'), 2 ('4.5'), 3 ('9')")):
         bc.read_series(file("2001 4.5 9", "2002 3.5 7", "2003 6.5 8"))
