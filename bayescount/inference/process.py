@@ -146,7 +146,7 @@ class Process(ABC):
         return None
 
     def regime_counts(self, draws: Draws) -> np.ndarray:
-        """Each draw's number of regimes. A break counts as a change of regime."""
+        """Each draw's number of regimes, as `structure` counts them."""
         return draws["regimes"]
 
     def law_fault(self, draws: Draws) -> str:

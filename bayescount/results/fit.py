@@ -184,7 +184,7 @@ class Fit:
         Returns
         -------
         DataFrame
-            Prior width by number of regimes.
+            Prior width by number of regimes. With `max_breaks`, the column ``break`` is the probability of any.
 
         Examples
         --------

@@ -139,6 +139,12 @@ def test_the_prior_ratio_reweights_to_another_width():
     assert np.average(posterior.draws["regimes"] == 2, weights=weights) == pytest.approx(rerun, abs=0.05)
 
 
+def test_a_break_is_not_taken_for_a_second_regime_when_the_prior_changes():
+    fit = fitted(bc.INGARCH(q=0, max_breaks=1), np.random.default_rng(0).poisson(np.repeat([5, 15], 50)))
+    assert fit.structure().regimes[2] < 0.3 and "prior" not in " ".join(fit.structure().findings)
+    assert fit.sensitivity([3], draws=20, cores=1).loc[3, "break"] == 1
+
+
 def test_a_threshold_bought_by_a_wrong_law_is_doubted():
     y = PLAIN.simulate(200, PARAMS | {"dispersion": 1}, random_seed=9)
     with pytest.warns(bc.ConvergenceWarning, match="Doubt.*family='negbinomial'"):

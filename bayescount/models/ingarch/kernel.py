@@ -20,6 +20,7 @@ _RENEWALS, _EARLY = ((0, 15, 60), (0, 4, 10, 20, 40, 90)), 50
 _RESTART = 10  # the renewal at which a chain looks at other structures
 _ACCEPTANCE, _GAP_ACCEPTANCE, _MAX_SPAN = 0.82, 0.55, 64.0
 _MAX_STEP = 1.3
+_LEAP_WORTH = 0.4  # leaps that succeed half this often, or more, come in every sweep
 _JUMPS = 4  # for the threshold and for each break, in a sweep
 
 
@@ -132,6 +133,7 @@ class IngarchKernel:
         gaps, neutral = np.flatnonzero(np.isnan(layout.terms.data.y)), first_state(self.prior).theta
         inputs = self._input_gaps(rng, state, start or {})
         jumps, step, span = bool((target.ranges[:, 0] <= target.ranges[:, 1]).any()), 0.6, 4.0
+        leaps, leap_every = np.array([1, 2]), 1  # its successes and its tries
         for iteration in count():
             if iteration == 0 or (tuning() and iteration in _RENEWALS[jumps]):
                 if jumps and iteration == _RESTART and not start:
@@ -146,8 +148,11 @@ class IngarchKernel:
             height, acceptance = hamiltonian(rng, target, state, stand_in, step)
             if len(state.shrinkage):
                 height = shrink(rng, target, state, stand_in, height)
-            if layout.feedback_lags and iteration % 3 == 0:
-                height = leap_feedback(rng, target, state, height)
+            if layout.feedback_lags and iteration % leap_every == 0:
+                before, height = height, leap_feedback(rng, target, state, height)
+                if tuning():  # it is worth its cost where it often succeeds
+                    leaps += (height != before, 1)
+                    leap_every = int(np.clip(_LEAP_WORTH * leaps[1] / leaps[0], 1, 8))
             if jumps:
                 stand_in = jump(rng, target, state, stand_in, height, _JUMPS)
             if tuning():

@@ -12,6 +12,8 @@ import numpy as np
 
 from bayescount.jit import compiled, inner
 from bayescount.linalg import solve_transposed
+from bayescount.models.ingarch.counts import scores
+from bayescount.models.ingarch.paths import MEAN, jacobian, noise_of
 from bayescount.models.ingarch.target import (
     StandIn,
     State,
@@ -21,6 +23,7 @@ from bayescount.models.ingarch.target import (
     log_constant,
     log_posterior,
     restructured,
+    traced,
     wall_count,
 )
 from bayescount.samplers.draws import choose
@@ -165,13 +168,40 @@ def shrink(rng: np.random.Generator, target: Target, state: State, stand_in: Sta
 
 
 @compiled
+def _first_ar_law(target: Target, state: State) -> tuple[float, float]:
+    """Its mean and sd given all else, by one step of Fisher scoring, a little widened."""
+    form, at, noise = target.form, target.form.ar_at, noise_of(target.form, state.theta)
+    rows = jacobian(form, traced(target, state), state.path, state.columns)
+    precision = math.exp(-2 * target.prior.log_sd[at])
+    slope = precision * (target.prior.mean[at] - state.theta[at])
+    for t in range(len(rows)):
+        information, error, _, _ = scores(state.y[t], state.path[t, MEAN], noise)
+        precision, slope = precision + information * rows[t, at] ** 2, slope + error * rows[t, at]
+    return state.theta[at] + slope / precision, 1.1 / math.sqrt(precision)
+
+
+@compiled
 def leap_feedback(rng: np.random.Generator, target: Target, state: State, height: float) -> float:
-    """Where `ar` is near zero the feedback is free, and the posterior has necks that no one stand-in fits."""
+    """Move one feedback far, and the first `ar` with it.
+
+    In a series with little memory the feedback is free, with a mode near each end of its range and `ar` of
+    another sign in each. No one stand-in fits that.
+    """
     form, trial = target.form, _moved(state)
-    at = form.ar_at + len(form.ar_lags) + int(len(form.feedback_lags) * rng.random())
-    trial.theta[at] += 0.5 * leap(rng)
+    at, ar = form.ar_at + len(form.ar_lags) + int(len(form.feedback_lags) * rng.random()), form.ar_at
+    if rng.random() < 0.7:
+        trial.theta[at] = rng.uniform(-1.0 * form.log_link, 1.0)
+    else:
+        trial.theta[at] += 0.3 * leap(rng)
+    # Both proposals of `ar` are worked out at zero, where every feedback gives a stable path.
+    trial.theta[ar], back = 0.0, _moved(state)
+    back.theta[ar] = 0.0
+    (mean, sd), (back_mean, back_sd) = _first_ar_law(target, trial), _first_ar_law(target, back)
+    drawn = rng.standard_normal()
+    trial.theta[ar] = mean + sd * drawn
+    log_ratio = math.log(sd / back_sd) + 0.5 * (drawn**2 - ((state.theta[ar] - back_mean) / back_sd) ** 2)
     reached = log_posterior(target, trial)
-    if not accepts(rng, reached - height):
+    if not accepts(rng, reached - height + log_ratio):
         return height
     _adopt(state, trial)
     return reached

@@ -145,7 +145,8 @@ class IngarchProcess(Process):
         if data.z is not None and np.isnan(data.z[known:]).any():
             name = quoted(data.threshold_name)
             doubts.append(
-                f"The future of {name} is simulated from its past. If you know it, pass threshold_series=."
+                f"The future of {name} is simulated from its past. If you know it, or want a scenario, "
+                "pass it as threshold_series= (--future FILE)."
             )
         if held := (drawn >= LARGEST_MEAN).any(axis=1).sum():
             doubts.append(f"{held} of {len(drawn)} paths explode, and are held at {LARGEST_MEAN:g}.")
@@ -181,9 +182,6 @@ class IngarchProcess(Process):
 
     def structure(self, draws: Draws) -> Structure:
         return findings.structure_of(self.prior, draws)
-
-    def regime_counts(self, draws: Draws) -> np.ndarray:
-        return np.add(*findings.regimes_and_breaks(draws))
 
     def scalars(self, draws: Draws) -> dict[str, np.ndarray]:
         """Within the likeliest numbers of regimes and breaks."""
