@@ -1,5 +1,7 @@
 """INGARCH against the same model written by hand in PyMC, with `scan` and NUTS."""
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 
@@ -48,9 +50,9 @@ def by_hand(y):
     return model
 
 
-def nuts(seed):
+def nuts(seed, **options):
     y = cases()
-    return lambda: pymc_draws(by_hand(y), NAMES, seed, compile_kwargs={"mode": "NUMBA"})
+    return lambda: pymc_draws(by_hand(y), NAMES, seed, **options)
 
 
 def with_gaps(n):
@@ -58,7 +60,11 @@ def with_gaps(n):
     return fit_call(y.mask(y.index % 20 == 7), 1, bc.INGARCH(season=52, max_breaks=1))
 
 
-ROWS = [Row("INGARCH, E. coli with a season", 20, lambda seed: fit_call(cases(), seed), {"PyMC": nuts})]
+BASELINES = {
+    "PyMC": partial(nuts, compile_kwargs={"mode": "NUMBA"}),
+    "nutpie": partial(nuts, nuts_sampler="nutpie"),
+}
+ROWS = [Row("INGARCH, E. coli with a season", 20, lambda seed: fit_call(cases(), seed), BASELINES)]
 GROWTH = {
     "INGARCH": (646, lambda n: fit_call(MODEL.simulate(n, PARAMS, random_seed=1), 1)),
     "INGARCH, threshold, break and gaps": (200, with_gaps),

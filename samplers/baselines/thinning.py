@@ -95,12 +95,12 @@ def poisson_steps(x, z, alpha, lam):
     return pt.logsumexp(constant + i * odds, axis=1) + x * pt.log1p(-alpha) + z * pt.log(lam) - lam
 
 
-def pymc_inar(y, seed):
+def pymc_inar(y, seed, **options):
     x, z, _, counts = distinct_steps(y)
     with pm.Model() as model:
         alpha, lam = pm.Beta("alpha", 1, 1), pm.Gamma("lam", 1, 1 / y.mean())
         pm.Potential("likelihood", (counts * poisson_steps(x, z, alpha, lam)).sum())
-    return pymc_draws(model, ["alpha", "lam"], seed)
+    return pymc_draws(model, ["alpha", "lam"], seed, **options)
 
 
 def jags_inar(y, seed):
@@ -174,7 +174,12 @@ ROWS = [
         10,
         bc.INAR(),
         partial(simulated, "INAR", None),
-        {"PyMC": pymc_inar, "JAGS": jags_inar, "JAGS, survivors summed out": jags_inar_summed},
+        {
+            "PyMC": pymc_inar,
+            "nutpie": partial(pymc_inar, nuts_sampler="nutpie"),
+            "JAGS": jags_inar,
+            "JAGS, survivors summed out": jags_inar_summed,
+        },
     ),
     row(
         "ThresholdINAR, wcb_cuts.csv",

@@ -5,19 +5,21 @@ from functools import partial
 import numpy as np
 
 import bayescount as bc
+from detection.thinning import persistent
 
 N = 200
 PLAIN = {"intercept": 0.4, "ar": 0.4, "feedback": 0.3, "dispersion": 3}
 
 
 def simulated(params, **form):
-    return lambda rng: bc.INGARCH(**form).simulate(N, params, random_seed=rng)
+    return lambda rng, **inputs: bc.INGARCH(**form).simulate(N, params, **inputs, random_seed=rng)
 
 
-def probability(rng, series, **form):
+def probability(rng, series, covariate=False, **form):
     """Of a break if the model looks for one, or of a threshold; whichever is larger."""
-    model = bc.INGARCH(**form)
-    fit = model.fit(series(rng), draws=300, tune=100, chains=1, cores=1, random_seed=rng, progressbar=False)
+    inputs = {"exog": persistent(rng, N)} if covariate else {}
+    model, y = bc.INGARCH(**form), series(rng, **inputs)
+    fit = model.fit(y, **inputs, draws=300, tune=100, chains=1, cores=1, random_seed=rng, progressbar=False)
     found = fit._posterior.structure()
     return max(found.regimes.get(2, 0.0), found.more.get("break_probability", 0.0))
 
@@ -27,6 +29,7 @@ def case(series, **form):
 
 
 CASES = {
+    "INGARCH, no threshold, overdispersed, n = 200": case(simulated(PLAIN)),
     "INGARCH, no threshold or break, overdispersed, n = 200": case(simulated(PLAIN), max_breaks=2),
     "INGARCH, no threshold or break, negative-binomial INAR, n = 200": case(
         lambda rng: bc.INAR("negbinomial").simulate(
@@ -34,9 +37,13 @@ CASES = {
         ),
         max_breaks=2,
     ),
-    "INGARCH, no threshold, a season, n = 200": case(
+    "INGARCH, no threshold, given a season": case(
         simulated(PLAIN | {"seasonal": [0.6, 0.3]}, season=12), season=12
     ),
+    "INGARCH, no threshold, given a trend": case(
+        simulated(PLAIN | {"intercept": 0.2, "trend": 0.007}, trend="linear"), trend="linear"
+    ),
+    "INGARCH, no threshold, given a covariate": case(simulated(PLAIN | {"coef": [0.5]}), covariate=True),
     "INGARCH, break, Poisson mean 5 then 10, n = 200": case(
         lambda rng: rng.poisson(np.repeat([5, 10], N // 2)), regimes=1, max_breaks=2
     ),
