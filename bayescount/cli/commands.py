@@ -100,7 +100,8 @@ def demo(options: Namespace) -> Result:
     truth = pd.Series(table["SUNACTIVITY"].to_numpy(), index=years, name="sunspots")
     hidden = years[np.linspace(30, len(years) - 20, _HIDDEN_YEARS).astype(int)]
     _note(options, f"Yearly sunspot numbers, {years[0]} to {years[-1]}, with {len(hidden)} years hidden.")
-    return _fit_one(bc.TAR(delay=[1, 2, 3]), Case(truth.mask(years.isin(hidden)), {}, {}), options, truth)
+    model = bc.TAR(delay=[1, 2, 3], transform="sqrt", lags=[1, 2, 3, 9])  # lag 9 reaches the cycle before
+    return _fit_one(model, Case(truth.mask(years.isin(hidden)), {}, {}), options, truth)
 
 
 def fit(options: Namespace) -> Result:

@@ -262,8 +262,8 @@ def unnormalised_threshold_prior(rng):
 def unstandardized_t_weights(rng):
     """The scale-mixture weights are those of the plain t, not of the standardized one."""
 
-    def weights(code, e, df, rng):
-        return 2 * rng.standard_gamma((df + 1) / 2, len(e)) / (df + e * e)
+    def weights(rng, noise, e):
+        return 2 * rng.standard_gamma((noise.shape + 1) / 2, len(e)) / (noise.shape + e * e)
 
     with mock.patch("bayescount.models.tar.moves.kernel.draw_precisions", weights):
         return case(rng, "t")

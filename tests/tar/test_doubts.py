@@ -37,6 +37,12 @@ def test_many_ties_are_refused_and_the_advice_works():
     assert paths.mean() == pytest.approx(y.mean(), rel=0.3)
 
 
+@pytest.mark.parametrize("dry", [0.6, 0.8])
+def test_maximum_likelihood_is_refused_where_ties_leave_it_no_bound(dry):
+    with pytest.raises(bc.DataError, match="in regime 0 are tied at 0.*zeros=True"):
+        bc.TAR(thresholds=[0.05]).estimate(rain(dry), "cml")
+
+
 @pytest.mark.parametrize("noise", ["t", "gamma"])
 @pytest.mark.filterwarnings("ignore::bayescount.BayescountWarning")
 def test_a_collapse_onto_fewer_ties_is_named_and_stays_numbers(noise):

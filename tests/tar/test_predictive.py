@@ -94,10 +94,18 @@ def test_under_every_delay_a_missing_threshold_value_is_judged_from_both_neighbo
     ).to_numpy()
     gaps = np.arange(8, 590, 6)
     fit = model.fit(y, threshold_series=np.where(np.isin(np.arange(600), gaps), np.nan, z), **RUN)
-    high = stats.norm.sf(0, 0.9 * (z[gaps - 1] + z[gaps + 1]) / 1.81, 1.81**-0.5)
-    exact = high * stats.norm.pdf(y[gaps + delay], 3, 0.5) + (1 - high) * stats.norm.pdf(
-        y[gaps + delay], -3, 0.5
+    low, high = (
+        stats.norm.pdf(y[gaps + delay], by_draw(fit, "intercept")[:, [j]], by_draw(fit, "sigma")[:, [j]])
+        for j in (0, 1)
     )
-    found = fit.idata.log_likelihood["y"].sel(time=gaps + delay).values.reshape(-1, len(gaps))
-    shortfall = np.log(exact) + np.log(np.exp(-found).mean(axis=0))
-    assert np.abs(shortfall).mean() < 0.06  # what is left is the error in the fitted parameters
+    found = np.exp(fit.idata.log_likelihood["y"].sel(time=gaps + delay).values.reshape(-1, len(gaps)))
+
+    both = stats.norm.sf(0, 0.9 * (z[gaps - 1] + z[gaps + 1]) / 1.81, 1.81**-0.5)
+    # All 16 particles can miss a regime that was unlikely, and the draw's own imputation then flatters it.
+    reached = np.where(z[gaps] > 0, both, 1 - both) > 0.25
+
+    def error(chance):
+        return np.abs(np.log(np.mean((chance * high + (1 - chance) * low) / found, axis=0)))[reached].mean()
+
+    assert reached.mean() > 0.9 and error(both) < 0.02  # what is left is the error in the fitted law of z
+    assert error(stats.norm.sf(0, 0.9 * z[gaps - 1])) > 0.05  # from the past alone

@@ -235,7 +235,8 @@ def test_a_fit_with_everything_is_saved_whole_and_updated(tmp_path):
     model = bc.TAR(max_regimes=2, season=4, trend="drift", lags=[1, 7], transform="sqrt", zeros=True)
     params = {name: value for name, value in PARAMS.items() if name != "trend"}
     y = model.simulate(N, params | {"df": 6, "drift": 0.02, "zero_logit": [-1, 1]}, **INPUTS, random_seed=0)
-    y[[2, 100, 101, 102, 200]] = np.nan
+    dry, wet = (T[200:][(y[200:] == 0) == zero][at] for zero, at in ((True, 0), (False, 20)))
+    y[[2, 100, 101, 102, dry, wet]] = np.nan
     exog, z = EXOG.assign(rain=EXOG["rain"].mask(T == 150)), np.where(T == 50, np.nan, Z)
     fit = model.fit(y[:-2], threshold_series=z[:-2], exog=exog[:-2], **RUN | {"draws": 40})
     fit.save(tmp_path / "fit.nc")
@@ -247,7 +248,8 @@ def test_a_fit_with_everything_is_saved_whole_and_updated(tmp_path):
     ):
         pd.testing.assert_frame_equal(verb(fit), verb(again))
         assert verb(fit).notna().all(axis=None)
-    assert 0.05 < (fit.impute().draws[:, 2] == 0).mean() < 0.9
+    zeros = (fit.impute().draws == 0).mean("sample")
+    assert zeros.sel(time=dry) > 0.5 > zeros.sel(time=wet)
     assert (
         again.update(y[-2:], **future, random_seed=0, progressbar=False).idata.posterior.sizes["level_time"]
         == N - 7

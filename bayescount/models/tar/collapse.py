@@ -18,9 +18,9 @@ def _rows(problem: Problem) -> np.ndarray:
     return regression_rows(Form.of(problem), problem.scaled(problem.x), problem.explained)
 
 
-def _commonest(problem: Problem) -> tuple[float, float]:
-    """The commonest value that the autoregression explains, and its share."""
-    values, counts = np.unique(problem.y[problem.explained], return_counts=True)
+def _commonest(problem: Problem, times: np.ndarray | None = None) -> tuple[float, float]:
+    """The commonest value at `times`, or of all that the autoregression explains; and its share."""
+    values, counts = np.unique(problem.y[problem.explained if times is None else times], return_counts=True)
     return values[counts.argmax()], counts.max() / counts.sum()
 
 
@@ -31,11 +31,10 @@ def _no_noise(problem: Problem, name: str) -> str:
 
 def _what_suits(problem: Problem) -> str:
     y = problem.y[~np.isnan(problem.y)]
-    options = ["zeros=True, which gives zeros a chance of their own"] * bool(
-        _commonest(problem)[0] == 0 == y.min()
-    )
+    dry = bool(_commonest(problem)[0] == 0 == y.min())
+    options = ["zeros=True, which gives zeros a chance of their own and is best with noise='lognormal'"] * dry
     options += ["INGARCH, for counts"] * bool(y.min() >= 0 and (y == np.round(y)).all())
-    options += ["regimes=1" if problem.law.code == NORMAL else "noise='normal'"]
+    options += ["regimes=1" if problem.law.code == NORMAL else "noise='normal'"] * (not dry)
     return f"Use {', or '.join(options)}."
 
 
@@ -48,10 +47,15 @@ def refuse_degenerate(problem: Problem, name: str) -> None:
             f"{_no_noise(problem, name)}, so noise={problem.noise!r} has nothing to describe. Check that this is "
             "the right column; noise='normal' would continue the pattern."
         )
-    value, share = _commonest(problem)
+    refuse_ties(problem, problem.explained, f"of {name}")
+
+
+def refuse_ties(problem: Problem, times: np.ndarray, whose: str) -> None:
+    """Where t noise with one scale for all of `times` is sure to collapse."""
+    value, share = _commonest(problem, times)
     if problem.law.code == STUDENT and share > _MOST_TIES:
         raise DataError(
-            f"{share:.0%} of the values of {name} are tied at {value:g}, and t noise would collapse onto them. "
+            f"{share:.0%} of the values {whose} are tied at {value:g}, and t noise would collapse onto them. "
             f"{_what_suits(problem)}"
         )
 

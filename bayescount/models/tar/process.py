@@ -25,6 +25,7 @@ from bayescount.models.tar.specification import Specification
 
 _BATCH_VALUES = 1_000_000
 _LONG_SERIES = 30_000
+_MANY_ZEROS = 0.1
 _POSITIVITY_HORIZON = 12
 _RUNAWAY = 1000  # times the range of the data
 _BY_REGIME = ("intercept", "ar", "coef", "sigma")
@@ -249,11 +250,12 @@ class TarProcess(Process):
 
 
 def _wider_law(model: Specification, data: Data) -> str:
+    least = np.nanmin(data.y)
+    if least == 0 and not model.zeros and np.mean(data.y == 0) > _MANY_ZEROS:
+        return "Refit with zeros=True, and compare."
     options = ["noise='t'"] * (model._law.code == NORMAL and model.noise != "lognormal")
     options += ["noise='t' with transform='log'"] * (model.noise == "lognormal")
-    least = np.nanmin(data.y)
     if least >= 0 and model._transform_name is None:
         options.append("transform='log'" if least > 0 or model.zeros else "transform='sqrt'")
-    options += ["zeros=True"] * bool(least == 0 and not model.zeros and np.mean(data.y == 0) > 0.05)
     others = ["noise='t'" if model.noise == "gamma" else "noise='gamma'"]
     return f"Refit with {', or '.join(options or others)}, and compare."

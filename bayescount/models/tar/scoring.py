@@ -5,6 +5,7 @@ the model: an imputed threshold value even gives the regime away. Filters integr
 """
 
 from collections.abc import Iterator
+from itertools import islice
 
 import numpy as np
 
@@ -21,9 +22,8 @@ from bayescount.models.tar.simulation import completed_history, observed_history
 _BLOCK_VALUES = 250_000
 _BATCH_DRAWS = 1000
 
-Block = tuple[
-    np.ndarray, NextValue, np.ndarray
-]  # times; and draw by time, their law and the log density of x
+# Times; and draw by time, their law and the log density of x.
+Block = tuple[np.ndarray, NextValue, np.ndarray]
 
 
 def _blocks(model: Autoregression, history: History, times: np.ndarray) -> Iterator[Block]:
@@ -36,28 +36,42 @@ def _blocks(model: Autoregression, history: History, times: np.ndarray) -> Itera
 
 
 def _predictive(problem: Problem, draws: Draws, rng: np.random.Generator, *, keep: bool) -> Iterator[Block]:
-    """Every scored value. The law of one that leans on a gap is that of one random particle."""
+    """Every scored value."""
     model, history = Form.of(problem).at(draws), observed_history(Form.of(problem), problem.terms.data)
     plain = ~np.isnan(problem.x) & (np.arange(len(problem.x)) >= problem.start)
-    if len(problem.inner_gaps) or len(problem.z_gaps) or len(problem.design.gaps):
-        z_step, kept = None, None
-        if problem.z is not None and problem.z_process is not None and len(problem.z_gaps):
-            z = interpolated(problem.z)
-            z[problem.z_gaps] = draws.get("z_missing", [z[problem.z_gaps]])[0]
-            z_step = problem.z_process.step(z, rng)
-        if keep and "scaled_variance" in draws:  # a point estimate has no imputations
-            x = problem.gap_values(draws) if len(problem.x_gaps) else None
-            kept = {X: x, Z: draws.get("z_missing"), COVARIATES: draws.get("exog_choice")}
-        gaps = GapLaws(problem.first_values, z_step, problem.design.candidates[..., :-1])
-        recursion = TarRecursion(model, history, range(problem.start, problem.stop), gaps, kept)  # type: ignore[arg-type]
-        rows = np.arange(count_of(draws))[:, None]
-        run = Filter(recursion, recursion.values, rng)
-        for step, law, density in run.steps():
-            if recursion.series[step] == X:
-                plain[recursion.times[step]] = False
-                picked = law.at(rows, rng.integers(run.particles, size=rows.shape))  # type: ignore[attr-defined]
-                yield recursion.times[step : step + 1], picked, density[:, None]
+    if len(problem.inner_gaps) or len(problem.z_gaps) or (problem.design.gaps >= problem.start).any():
+        steps = _filtered(_gap_recursion(problem, draws, rng, keep=keep), rng)
+        while block := list(islice(steps, max(1, _BLOCK_VALUES // count_of(draws)))):
+            times, laws, densities = zip(*block, strict=True)
+            plain[list(times)] = False
+            yield np.array(times), NextValue.joined(laws), np.column_stack(densities)
     yield from _blocks(model, history, np.flatnonzero(plain))
+
+
+def _gap_recursion(problem: Problem, draws: Draws, rng: np.random.Generator, *, keep: bool) -> TarRecursion:
+    z_step, kept = None, None
+    if problem.z is not None and problem.z_process is not None and len(problem.z_gaps):
+        z = interpolated(problem.z)
+        z[problem.z_gaps] = draws.get("z_missing", [z[problem.z_gaps]])[0]
+        z_step = problem.z_process.step(z, rng)
+    if keep and "scaled_variance" in draws:  # a point estimate has no imputations
+        x = problem.gap_values(draws) if len(problem.x_gaps) else None
+        kept = {X: x, Z: draws.get("z_missing"), COVARIATES: draws.get("exog_choice")}
+    gaps = GapLaws(problem.first_values, z_step, problem.design.candidates[..., :-1])
+    model, history = Form.of(problem).at(draws), observed_history(Form.of(problem), problem.terms.data)
+    return TarRecursion(model, history, range(problem.start, problem.stop), gaps, kept)  # type: ignore[arg-type]
+
+
+def _filtered(
+    recursion: TarRecursion, rng: np.random.Generator
+) -> Iterator[tuple[int, NextValue, np.ndarray]]:
+    """Each value that leans on a gap: its time, its law at one random particle, and its log density over them all."""
+    run = Filter(recursion, recursion.values, rng)
+    rows = np.arange(len(run.state))[:, None]
+    for step, law, density in run.steps():
+        if recursion.series[step] == X:
+            picked = law.at(rows, rng.integers(run.particles, size=rows.shape))  # type: ignore[attr-defined]
+            yield recursion.times[step], picked, density
 
 
 def log_likelihood(

@@ -8,6 +8,7 @@ from scipy import optimize, special
 
 from bayescount.errors import DataError, DataWarning, warn
 from bayescount.inference.point_estimate import PointEstimate
+from bayescount.models.tar.collapse import refuse_ties
 from bayescount.models.tar.estimators import regression as fitting
 from bayescount.models.tar.estimators.regression import Fitted, Regression, Spread
 from bayescount.models.tar.estimators.search import Found, search
@@ -56,6 +57,8 @@ def estimate_tar(problem: Problem, method: str) -> PointEstimate:
     else:
         found, fitted = _maximum_likelihood(problem, sample, found)
         regression = sample.regression(found, problem.fixed_columns)
+        for j in range(len(found.orders)):
+            refuse_ties(problem, sample.times[regression.regime == j], f"in regime {j}")
         spread = fitting.likelihood_spread(law, regression, fitted)
     params, stderr = _in_data_units(problem, found, regression, fitted, spread)
     boundary = _on_boundary(problem, params, regression, method)

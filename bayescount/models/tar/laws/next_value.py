@@ -1,5 +1,6 @@
 """The law of a TAR's next value."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -12,6 +13,7 @@ from bayescount.models.tar.laws.noise import GAMMA, NORMAL, STUDENT, NoiseLaw
 from bayescount.models.tar.laws.transform import Transform
 
 _NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(5)
+_BY_COLUMN = ("mean", "sigma", "zero_logit", "level_variance", "level_density")
 
 
 def normal_mixture(law: NoiseLaw, shape: np.ndarray) -> Mixture:
@@ -47,15 +49,22 @@ class NextValue:
     shape: np.ndarray  # a column
     zero_logit: np.ndarray | None = None
     level_variance: np.ndarray | None = None
-    level_density: np.ndarray | None = (
-        None  # with a level: the log density that its filter found for the value
-    )
+    level_density: np.ndarray | None = None  # of the value, in logs, as the level's filter found it
+
+    def _columns(self) -> dict[str, np.ndarray]:
+        return {name: values for name in _BY_COLUMN if (values := getattr(self, name)) is not None}
 
     def at(self, rows: Any, columns: Any) -> "NextValue":
         """The part that NumPy's indexing picks."""
-        names = ("mean", "sigma", "zero_logit", "level_variance", "level_density")
-        parts = {name: values[rows, columns] for name in names if (values := getattr(self, name)) is not None}
+        parts: dict[str, Any] = {name: values[rows, columns] for name, values in self._columns().items()}
         return replace(self, **parts)
+
+    @staticmethod
+    def joined(laws: Sequence["NextValue"]) -> "NextValue":
+        """Laws of the same draws, side by side."""
+        names = laws[0]._columns()
+        parts: dict[str, Any] = {name: np.hstack([getattr(law, name) for law in laws]) for name in names}
+        return replace(laws[0], **parts)
 
     @property
     def zero_chance(self) -> Any:
