@@ -194,7 +194,7 @@ def fit_many(
     model._refuse_inputs([name for name, given in inputs.items() if given is not None])
     named = _named(as_pandas(series))
     if isinstance(exog, Mapping) and set(exog).isdisjoint(named):  # its keys name covariates, not series
-        inputs["exog"] = pd.DataFrame(exog)
+        inputs["exog"] = dict.fromkeys(named, exog)
     seed, options = as_seed(random_seed), sampling_options(sampling)
     recipe = [type(model).__name__, model._arguments(), None if random_seed is None else seed]
     recipe.append({name: value for name, value in options.items() if name != "cores"})

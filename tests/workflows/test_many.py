@@ -139,3 +139,9 @@ def test_saved_fits_are_small_and_leave_memory(tmp_path):
         1000,
         899,
     )
+
+
+def test_covariates_in_a_dict_of_arrays_serve_every_dated_series(table, quick):
+    dated = table.set_axis(pd.date_range("2020", periods=len(table), freq="MS"))[["a", "b"]]
+    fits = bc.fit_many(bc.INAR(), dated, exog={"rain": np.sin(np.arange(len(table)))}, **quick)
+    assert [list(fit.effects().index) for fit in fits.values()] == [["rain"], ["rain"]]
