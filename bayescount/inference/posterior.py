@@ -22,6 +22,7 @@ from bayescount.io.storage import Saved
 from bayescount.limits import check_stored_values
 
 _MAX_SAVED_LOG_LIKELIHOOD = 4_000_000  # values: 32 MB
+_BRIEF_RHAT, _BRIEF_ESS = 1.05, 100  # a forecast's Monte Carlo error is then a tenth of its spread at most
 
 
 class Specification(Protocol):
@@ -94,6 +95,11 @@ class Posterior:
     @property
     def convergence_doubts(self) -> list[str]:
         return convergence_doubts(self.convergence, self.count // self.chains)
+
+    def has_mixed(self) -> bool:
+        """Well enough to forecast from, which takes fewer draws than to report parameters."""
+        common = self.convergence[self.convergence["share"] > 0.5]
+        return bool((common["r_hat"] < _BRIEF_RHAT).all() and (common["ess"] > _BRIEF_ESS).all())
 
     @cached_property
     def warnings(self) -> tuple[str, ...]:

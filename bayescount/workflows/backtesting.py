@@ -32,10 +32,6 @@ from bayescount.workflows.scores import Predictive, around, averaged, lower_boun
 from bayescount.workflows.study import Study
 
 _PATHS = 1000  # from each origin
-_BRIEF_RHAT, _BRIEF_ESS = (
-    1.05,
-    100,
-)  # the Monte Carlo error of a forecast is then a tenth of its spread at most
 _BASELINE_MEMORY = 5000  # values; keeps the cost of an origin bounded
 
 
@@ -288,8 +284,7 @@ def _sampled(plan: _Plan, known: Data) -> Posterior:
     options: dict[str, Any] = plan.sampling | {"random_seed": task_seed(plan.seed, "fit", len(known.y))}
     if model._brief_run and not {"draws", "tune", "chains"} & set(options):
         brief = model._sample(known, **model._brief_run, **options)
-        common = brief.convergence[brief.convergence["share"] > 0.5]
-        if (common["r_hat"] < _BRIEF_RHAT).all() and (common["ess"] > _BRIEF_ESS).all():
+        if brief.has_mixed():
             for doubt in brief.process.doubts(brief.draws):
                 warn(doubt, ConvergenceWarning)
             return brief

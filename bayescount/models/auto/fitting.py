@@ -1,7 +1,8 @@
 """Fit the members, leave out those that fail, weigh the rest, and say what was done."""
 
-from collections.abc import Callable, Mapping
-from dataclasses import replace
+import warnings
+from collections.abc import Mapping
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -11,104 +12,148 @@ from bayescount.data.series import Data
 from bayescount.errors import DataError
 from bayescount.inference.posterior import Posterior
 from bayescount.inference.updating import updated
-from bayescount.models.auto import weights
 from bayescount.models.auto.members import candidates, has_regimes, seen_by
-from bayescount.models.auto.pool import Pool, Verdict
+from bayescount.models.auto.pool import Pool, Verdict, converged
 from bayescount.models.auto.survey import Survey
+from bayescount.models.auto.weights import scores_of, weights_of
 from bayescount.progress import stage
 
-_SAMPLING = {"draws": 500, "tune": 250, "chains": 2, "cores": 1}
-_MAX_RHAT = 1.1
+# A short run is enough to forecast from. The leader's parameters are reported, so it gets a long one.
+_SHORT = {"draws": 250, "tune": 100, "chains": 2, "cores": 1}
+_LONG = {"draws": 1000, "tune": 150, "chains": 4, "cores": 1}
+_SIZES = {"draws", "tune", "chains"}
+_WORTH_A_LONG_RUN = 0.1  # the weight from which a member that has not converged gets one
 _GROWTH = 1.1  # an update weighs the members again once the series is so much longer
+_FAILURES = (DataError, ArithmeticError, np.linalg.LinAlgError)
 
 
-def fit_pool(model: Any, data: Data, seed: int, **options: Any) -> Pool:
+def fit_pool(model: Any, data: Data, seed: int, *, brief: bool = False, **options: Any) -> Pool:
+    """`options` are those of `fit`. If `brief`, the pool is only to forecast."""
     survey = Survey.of(data, model.season)
-    models, sampling = candidates(survey, data, model.trend), _SAMPLING | options
+    models = candidates(survey, data, model.trend)
     members, failures, seeds = {}, {}, _seeds(seed, len(models))
     for at, (name, member) in enumerate(models.items()):
         try:
-            with stage("member", place=(at + 1, len(models))):
-                members[name] = member._sample(seen_by(member, data), random_seed=seeds[at], **sampling)
-        except (DataError, ArithmeticError, np.linalg.LinAlgError) as failure:
+            with stage(name, place=(at + 1, len(models))), warnings.catch_warnings():
+                warnings.filterwarnings("ignore", "No threshold can be looked for")  # none was asked for
+                members[name] = member._sample(
+                    seen_by(member, data), random_seed=seeds[at], **_SHORT | options
+                )
+        except _FAILURES as failure:
             failures[name] = failure
     if not members:
-        raise next(iter(failures.values()))
-    notes = [f"Left out {name}, which could not be fitted. {error}" for name, error in failures.items()]
-    with stage("weighing"):
-        verdict = _weigh(members, survey, data, notes)
-    return Pool(model, data, members, replace(verdict, candidates=list(map(repr, models.values()))), seed)
-
-
-def update_pool(model: Any, old: Pool, data: Data, seed: int, **options: Any) -> Pool:
-    """Each member is updated under its own priors, unless the longer series calls for other members."""
-    survey, revised = Survey.of(data, model.season), options.pop("revised")
-    if list(map(repr, candidates(survey, data, model.trend).values())) != old.verdict.candidates:
-        return fit_pool(model, data, seed, **options)
-    members = {
-        name: updated(
-            member, seen_by(member.process_model, data), revised=revised, seed=own, **{"cores": 1} | options
-        )
-        for (name, member), own in zip(old.members.items(), _seeds(seed, len(old.members)), strict=True)
+        raise DataError(f"{model!r} could fit none of its models. {next(iter(failures.values()))}")
+    left_out = {
+        name: f"which could not be fitted. {error}".removesuffix(".") for name, error in failures.items()
     }
-    verdict = old.verdict
-    if revised or len(data.y) > _GROWTH * verdict.weighed_at:
-        notes = [reason for reason in verdict.reasons if reason.startswith("Left out")]
-        verdict = replace(_weigh(members, survey, data, notes), candidates=verdict.candidates)
+    long_run = None if _SIZES & set(options) else _LONG | options
+    weights = _settle(members, left_out, survey, data, long_run, brief=brief)
+    verdict = Verdict(weights, left_out, _findings(survey, members, weights), _printed(models), len(data.y))
     return Pool(model, data, members, verdict, seed)
+
+
+def update_pool(model: Any, old: Pool, data: Data, seed: int, *, revised: bool, **options: Any) -> Pool:
+    """Each member is updated under its own priors, unless the longer series calls for other members."""
+    survey, verdict = Survey.of(data, model.season), old.verdict
+    by_default = old.count == _LONG["draws"] * _LONG["chains"] and not _SIZES & set(options)
+    if _printed(candidates(survey, data, model.trend)) != verdict.candidates:
+        sizes = {} if by_default else {"draws": old.count // old.chains, "chains": old.chains}
+        return fit_pool(model, data, seed, **sizes | options)
+    members, options = {}, {"cores": 1} | options
+    for (name, member), own in zip(old.members.items(), _seeds(seed, len(old.members)), strict=True):
+        members[name] = updated(member, seen_by(member.model, data), revised=revised, seed=own, **options)
+    if revised or len(data.y) > _GROWTH * verdict.weighed_at:
+        left_out = dict(verdict.left_out)
+        weights = _settle(members, left_out, survey, data, _LONG | options if by_default else None)
+        verdict = Verdict(
+            weights, left_out, _findings(survey, members, weights), verdict.candidates, len(data.y)
+        )
+    return Pool(model, data, members, verdict, seed)
+
+
+def _printed(models: Mapping[str, Any]) -> list[str]:
+    return list(map(repr, models.values()))
 
 
 def _seeds(seed: int, count: int) -> list[int]:
     return np.random.default_rng(seed).integers(2**62, size=count).tolist()
 
 
-def _weigh(members: Mapping[str, Posterior], survey: Survey, data: Data, notes: list[str]) -> Verdict:
-    members, unsettled = _sifted(
-        members, lambda _, member: _converged(member), "whose chains did not converge"
+def _settle(
+    members: dict[str, Posterior],
+    left_out: dict[str, str],
+    survey: Survey,
+    data: Data,
+    long_run: Mapping[str, Any] | None,
+    *,
+    brief: bool = False,
+) -> dict[str, float]:
+    """The weights, heaviest first. Members are run again in place, or moved to `left_out` with the reason.
+
+    The last member is never left out; if it is unsound, its warnings tell.
+    """
+
+    def leave_out(names: list[str], fault: str) -> bool:
+        names = names[len(names) == len(members) :]
+        for name in names:
+            del members[name]
+            left_out[name] = fault
+        return bool(names)
+
+    with stage("weighing"):
+        scores = scores_of(members, data)
+    leave_out([name for name in members if not np.isfinite(scores[name])], "whose forecasts explode")
+    while True:
+        weights = _weights(members, scores, survey, data)
+        for at, (name, weight) in enumerate(weights.items()):
+            leads, doubtful = not (at or brief), weight >= _WORTH_A_LONG_RUN and not converged(members[name])
+            if long_run and (leads or doubtful):
+                with stage(name):
+                    members[name] = _run_long(members[name], long_run)
+        unsettled = [name for name in weights if not converged(members[name])]
+        if len(unsettled) == len(members) or not leave_out(unsettled, "whose chains did not converge"):
+            return weights
+
+
+def _run_long(member: Posterior, run: Mapping[str, Any]) -> Posterior:
+    if member.count < run["draws"] * run["chains"]:
+        with suppress(*_FAILURES):  # too long a series for so many draws: the short run stands
+            return member.process_model._sample(
+                member.data, decided=member.process.decided, random_seed=member.seed + 1, **run
+            )
+    return member
+
+
+def _weights(
+    members: Mapping[str, Posterior], scores: Mapping[str, float], survey: Survey, data: Data
+) -> dict[str, float]:
+    """Heaviest first. Where only some members can answer what will be asked of the fit, the best of them leads."""
+    shares, may_lead = weights_of(np.array([scores[name] for name in members])), np.ones(len(members), bool)
+    needs = (  # a likelihood of counts and effects that are rate ratios; the regimes of a threshold series
+        (survey.small_counts or data.inputs.covariates, [m.process.integer for m in members.values()]),
+        (data.z is not None, [has_regimes(m.model) for m in members.values()]),
     )
-    origins = weights.origins_of(data, max(member.scored[0] for member in members.values()) + 1)
-    scores = {name: weights.score(m, origins, negative=survey.negative) for name, m in members.items()}
-    members, wild = _sifted(members, lambda name, _: np.isfinite(scores[name]), "whose forecasts explode")
-    shares = weights.weights_of(np.nan_to_num([scores[name] for name in members], nan=np.inf))
-    counting = np.array([member.process.integer for member in members.values()])
-    if counting.any() and (survey.small_counts or data.inputs.covariates):
-        # Only a model of counts has their likelihood, and effects that are rate ratios, so one must lead.
-        best = np.where(counting, shares, -1).argmax()
-        shares[best] = max(shares[best], 1.01 * shares[~counting].max(initial=0))
-    order = np.argsort(-shares, kind="stable")
-    weighed = {list(members)[at]: float(shares[at] / shares.sum()) for at in order}
-    reasons = [*survey.sentences(), *_described(members, weighed), *notes, *unsettled, *wild]
-    leading = f"The structure, parameters and checks are those of the leading member, {next(iter(weighed))}."
-    return Verdict(weighed, [*reasons, leading], [], len(data.y))
+    for needed, able in needs:
+        if needed and (may_lead & able).any():
+            may_lead &= able
+    leader = np.where(may_lead, shares, -1).argmax()
+    shares[leader] = max(shares[leader], 1.01 * shares[~may_lead].max(initial=0))
+    return {list(members)[at]: float(shares[at] / shares.sum()) for at in np.argsort(-shares, kind="stable")}
 
 
-def _sifted(
-    members: Mapping[str, Posterior], passes: Callable[[str, Posterior], bool], fault: str
-) -> tuple[Mapping[str, Posterior], list[str]]:
-    """Those that pass, and a sentence on each other. If none does, all stay, and the leader's warnings tell."""
-    kept = {name: member for name, member in members.items() if passes(name, member)} or members
-    return kept, [f"Left out {name}, {fault}." for name in members if name not in kept]
-
-
-def _converged(member: Posterior) -> bool:
-    table = member.convergence
-    return bool((table["r_hat"][table["share"] > 0.5] <= _MAX_RHAT).all())
-
-
-def _described(members: Mapping[str, Posterior], weighed: Mapping[str, float]) -> list[str]:
-    def share(holds: Callable[[Any], bool]) -> float:
-        return sum(weight for name, weight in weighed.items() if holds(members[name].model))
-
-    listed = "; ".join(f"{name} ({weight:.0%})" for name, weight in weighed.items())
-    sentences = [f"Pooled, with weights from their forecasts of past values: {listed}."]
-    if 0 < (drifting := share(lambda model: model.trend == "drift")) < 0.999:
+def _findings(survey: Survey, members: Mapping[str, Posterior], weights: Mapping[str, float]) -> list[str]:
+    listed = "; ".join(f"{name} ({weight:.0%})" for name, weight in weights.items())
+    sentences = [*survey.sentences(), f"Pooled, with weights from their forecasts of past values: {listed}."]
+    drifting = sum(weight for name, weight in weights.items() if members[name].process_model.trend == "drift")
+    if 0 < drifting < 0.999:
         sentences.append(f"Members whose level drifts have {drifting:.0%} of the weight.")
-    for name in list(weighed)[1:]:
+    for name in list(weights)[1:]:
         member = members[name]
-        if (
-            has_regimes(member.model)
-            and member.structure().regimes.get(1, 0) < 0.1
-            and not claim_doubts(member)
-        ):
-            sentences.append(f"The member {name!r} finds more than one regime; see its own structure().")
+        if has_regimes(member.model) and (chance := 1 - member.structure().regimes.get(1, 0)) > 0.9:
+            doubt = ", but its law misses the data, which can pass for a threshold" * bool(
+                claim_doubts(member)
+            )
+            sentences.append(
+                f"The member {name!r} finds more than one regime (probability {chance:.2f}){doubt}."
+            )
     return sentences

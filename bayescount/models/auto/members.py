@@ -5,6 +5,7 @@ of the memory, in the tails, and in having regimes. Each is named for those choi
 """
 
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from bayescount.data.series import Data
@@ -32,9 +33,7 @@ def candidates(survey: Survey, data: Data, trend: str | None = AUTO) -> dict[str
             f"An exposure multiplies the mean of a count, but the values of {data.name} are not all counts. "
             "Divide the series by it, or pass it as a covariate in exog."
         )
-    models: list[Any] = []
-    if survey.support == "count":
-        models += _count_models(survey, data)
+    models: list[Any] = _count_models(survey, data) if survey.support == "count" else []
     if data.inputs.exposure is None:
         models += _autoregressions(survey, data)
     if trend != AUTO:
@@ -58,41 +57,58 @@ def _count_models(survey: Survey, data: Data) -> list[Model]:
     if alone:
         lags = _lags(survey, seasonal=False)
         models += [INGARCH(p=lags, regimes=1, season=season, trend=trend) for trend in (None, "linear")]
-    if (alone or survey.small_counts) and _seeks_regimes(survey, data):
-        models.append(INGARCH(season=survey.seasons or None))
+    if alone or survey.small_counts:  # cases that cause cases add up, so this link follows an outbreak
+        models.append(
+            INGARCH(link="identity", regimes=None if _seeks_regimes(survey, data) else 1, season=season)
+        )
     return models
 
 
 def _autoregressions(survey: Survey, data: Data) -> list[Model]:
+    """The plainest first, since its refusal of a series is the one to show."""
     root = None if survey.negative else "sqrt"
     log = "log1p" if survey.support == "count" else root if survey.zeros or survey.negative else "log"
-    heavy, lags = "normal" if survey.tied else "t", _lags(survey, seasonal=False)
-    evident: Any = survey.seasons or None
+    heavy = "normal" if survey.tied else "t"
+    recent, seasonal = _lags(survey, seasonal=False), _lags(survey, seasonal=True)
     possible: Any = survey.possible_seasons or None
-    plain: dict[str, Any] = {"regimes": 1, "season": evident, "trend": "drift"}
+    tar = partial(TAR, season=survey.seasons or None, zeros=survey.dry_spells)
+    linear = partial(tar, regimes=1)
     models: list[Model] = [
-        TAR(heavy, transform=root, lags=_lags(survey, seasonal=True), **plain),
-        TAR(heavy, transform=log, lags=[1], **plain),
-        TAR("normal", lags=lags, **plain),
-        TAR("normal", transform=log, lags=lags, regimes=1, season=possible),
+        linear("normal", transform=root, trend="drift", orders=0, season=possible),
+        linear(heavy, transform=root, trend="drift", lags=seasonal),
+        linear("normal", trend="drift", lags=recent),
     ]
-    if not survey.small_counts and _seeks_regimes(survey, data):
-        delay = [1, 2] if data.z is None else [0, 1, 2]
-        models.append(TAR(heavy, transform=log, max_regimes=3, delay=delay, season=evident))
+    if survey.small_counts:
+        return [
+            *models,
+            linear("normal", transform=log, lags=recent, season=possible),
+            linear(heavy, transform=root, trend="linear", lags=seasonal),
+        ]
+    models += [
+        linear(heavy, transform=log, trend="drift", lags=[1]),
+        linear("normal", transform=root, lags=seasonal),
+        linear(heavy, trend="linear", lags=seasonal),
+        linear("normal", transform=log, trend="linear", lags=seasonal),
+    ]
+    if _seeks_regimes(survey, data):
+        threshold = partial(tar, max_regimes=3, delay=[1, 2] if data.z is None else [0, 1, 2])
+        models.append(threshold(heavy, transform=log))
+        if data.z is not None:  # one alone would be outvoted
+            models.append(threshold("normal"))
     return models
 
 
 def _seeks_regimes(survey: Survey, data: Data) -> bool:
-    return data.z is not None or survey.observed >= _FEWEST_FOR_REGIMES
+    return data.z is not None or survey.explained >= _FEWEST_FOR_REGIMES
 
 
 def _lags(survey: Survey, *, seasonal: bool) -> list[int]:
     """The latest values; and those of one and two seasons ago, which let a season change its shape."""
     memory = _SHORT_MEMORY if survey.seasons else _LONG_MEMORY
-    lags = set(range(1, max(1, min(memory, survey.observed // _VALUES_PER_LAG)) + 1))
+    lags = set(range(1, max(1, min(memory, survey.explained // _VALUES_PER_LAG)) + 1))
     for period in survey.seasons if seasonal else ():
         for lag in (round(period), round(2 * period)):
-            if lag <= min(_LONGEST_SEASONAL_LAG, survey.observed / 4):
+            if lag <= min(_LONGEST_SEASONAL_LAG, survey.explained / 4):
                 lags |= {lag, lag + 1}
     return sorted(lags)
 
@@ -101,6 +117,6 @@ def _name(model: Any) -> str:
     """Such as "root t TAR, drift, 7 lags"."""
     form = "regimes" if has_regimes(model) else _LEVELS[model.trend]
     if isinstance(model, INGARCH):
-        return f"INGARCH, {form}"
-    memory = "" if has_regimes(model) else f", {counted(len(model.lags), 'lag')}"
+        return f"{'additive ' * (model.link == 'identity')}INGARCH, {form}"
+    memory = "" if has_regimes(model) or not model.lags else f", {counted(len(model.lags), 'lag')}"
     return f"{_SCALES[model.transform]} {model.noise} TAR, {form}{memory}"

@@ -50,7 +50,7 @@ class AutoFit(Fit):
     @property
     def reasons(self) -> tuple[str, ...]:
         """In sentences: what was found in the series, what was pooled, and what was left out."""
-        return tuple(self._posterior.verdict.reasons)
+        return self._posterior.verdict.reasons
 
     @cached_property
     def comparison(self) -> pd.DataFrame:
@@ -75,17 +75,17 @@ class Auto(Model):
     """A pool of the models that suit the series, with no choices to make.
 
     It finds the series' support and seasons, and fits a few autoregressions and count models that differ in scale,
-    drift, memory and regimes. Each quantile of a forecast or an imputation is a trimmed mean of the members',
+    drift, memory and regimes. Each quantile of a forecast or an imputation is::
 
-        Q(p) = trimmed mean of Q_k(p), with weights w_k proportional to S_k^-6,
+        Q(p) = 2/3 (trimmed mean of the members' Q_k(p)) + 1/3 (Q(p) of their mixture),  weights w_k ~ S_k^-8
 
     where S_k is member k's CRPS in forecasting the series' own past, one to six steps ahead. Draws are joint paths.
     Whole numbers stay whole, and a series that is never negative stays so.
 
     Its fit has `members` (name to fit) and `weights`, and its findings say what was pooled and what was left out.
     `summary`, `structure`, `effects`, `components`, `surprises`, `check` and `idata` are those of the leading member.
-    The sampling options of `fit` apply to each member. Having no parameters of its own, it has no `estimate`,
-    `simulate`, `loglik` or `to_pymc`.
+    Each member gets a short run and the leader a long one, unless `draws`, `tune` or `chains` is given to them all.
+    Having no parameters of its own, it has no `estimate`, `simulate`, `loglik` or `to_pymc`.
 
     Parameters
     ----------
@@ -108,7 +108,7 @@ class Auto(Model):
     methods: ClassVar[tuple[str, ...]] = ()
     _fit_type: ClassVar[type[Fit]] = AutoFit
     _inputs: ClassVar[tuple[str, ...]] = ("z", "exog", "exposure")
-    _brief_run: ClassVar[dict[str, int]] = {}
+    _brief_run: ClassVar[dict[str, Any]] = {"brief": True}
 
     def __post_init__(self) -> None:
         self._set(season=checked_season(self.season))

@@ -1,6 +1,6 @@
 """Several posteriors that predict as one."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import reduce
 from typing import Any
@@ -21,15 +21,33 @@ from bayescount.io.storage import Saved
 from bayescount.models.auto.blending import blend
 from bayescount.models.auto.members import FAMILIES, seen_by
 
+_OUTBREAK_VALUES = 2
+_MAX_RHAT = 1.1
+
+
+def converged(member: Posterior) -> bool:
+    """Well enough for a share in a forecast."""
+    table = member.convergence
+    return bool((table["r_hat"][table["share"] > 0.5] <= _MAX_RHAT).all())
+
 
 @dataclass(frozen=True)
 class Verdict:
     """What was decided of the members, in JSON's types."""
 
     weights: dict[str, float]  # heaviest first
-    reasons: list[str]
+    left_out: dict[str, str]  # by name, the clause that says why
+    findings: list[str]
     candidates: list[str]  # every model that was tried, as it prints
     weighed_at: int  # the length of the series then
+
+    @property
+    def reasons(self) -> tuple[str, ...]:
+        return (
+            *self.findings,
+            *(f"Left out {name}, {why}." for name, why in self.left_out.items()),
+            f"The structure, parameters and checks are those of the leading member, {next(iter(self.weights))}.",
+        )
 
 
 class Pool(Posterior):
@@ -56,18 +74,41 @@ class Pool(Posterior):
         return pd.Series(self.verdict.weights, name="weight").rename_axis("member")
 
     def forecast(self, data: Data, horizon: int, rng: np.random.Generator, count: int | None = None) -> Paths:
-        def paths_of(member: Any, size: int) -> Paths:
-            return member.forecast(seen_by(member.model, data), horizon, rng, size)
+        found = {
+            name: member.process.forecast(
+                _cycled(member.draws, count or self.count), seen_by(member.model, data), horizon, rng
+            )
+            for name, member in self._able(data).items()
+        }
+        # A member's explosions are outvoted. That the threshold series is made up is for the user to know.
+        doubts = [
+            d for paths in found.values() for d in paths.doubts if data.z is not None and "simulated" in d
+        ]
+        draws = self._pooled({name: paths.draws for name, paths in found.items()}, data, rng)
+        return Paths(draws, doubts=(*doubts[:1], *([] if count else self._outbreak())))
 
-        return self._pooled(self._able(data), paths_of, count or self.count, data, rng)
+    def _outbreak(self) -> list[str]:
+        if (
+            len(self.scored) < _OUTBREAK_VALUES
+            or min(self.residual_laws().cdf_below[-_OUTBREAK_VALUES:]) < 0.99
+        ):
+            return []
+        return [
+            f"The last {_OUTBREAK_VALUES} values of {self.data.name} were both unusually high. The forecast has only "
+            "the usual past to go on, so it is too low if they begin an outbreak or a new level."
+        ]
 
     def impute(self, which: str, rng: np.random.Generator) -> Paths:
         if which == "series":
-            return self._pooled(self.members, lambda m, _: m.impute(which, rng), self.count, self.data, rng)
+            found = {name: member.impute(which, rng).draws for name, member in self.members.items()}
+            return Paths(self._pooled(_cycled(found, self.count), self.data, rng))
         for member in self.members.values():
             if member.data.z is not None:
-                return member.impute(which, rng)
+                return Paths(_cycled({which: member.impute(which, rng).draws}, self.count)[which])
         raise DataError("No member of this pool uses the threshold_series. To impute it, fit TAR() instead.")
+
+    def has_mixed(self) -> bool:
+        return converged(self.leader)  # if it has, so have all that were kept
 
     def _able(self, data: Data) -> dict[str, Posterior]:
         """The members that can read `data`: a backtest may bring the first zero, fraction or negative value."""
@@ -84,21 +125,8 @@ class Pool(Posterior):
             raise refusals[0]
         return able
 
-    def _pooled(
-        self,
-        members: Mapping[str, Posterior],
-        paths_of: Callable[[Posterior, int], Paths],
-        count: int,
-        data: Data,
-        rng: np.random.Generator,
-    ) -> Paths:
-        count = min(count, self.count)
-        found = [paths_of(member, count) for member in members.values()]
-        even = [paths.draws[np.arange(count) * len(paths.draws) // count] for paths in found]
-        pooled = blend(even, self.weights[list(members)].to_numpy(), rng)
-        # A member's explosions are outvoted. That the threshold series is made up is for the user to know.
-        doubts = [d for paths in found for d in paths.doubts if data.z is not None and "simulated" in d]
-        return Paths(_on_support(pooled, data), doubts=tuple(dict.fromkeys(doubts)))
+    def _pooled(self, paths: Mapping[str, np.ndarray], data: Data, rng: np.random.Generator) -> np.ndarray:
+        return _on_support(blend(list(paths.values()), self.weights[list(paths)].to_numpy(), rng), data)
 
     def replicate(self, count: int | None, rng: np.random.Generator) -> np.ndarray:
         return _on_support(super().replicate(count, rng), self.data)
@@ -155,6 +183,11 @@ class Pool(Posterior):
             datasets.pop("observed_data", None)
             members.append(Posterior(member, process, datasets, int(seed)))
         return cls(model, saved.data, dict(zip(verdict.weights, members, strict=True)), verdict, saved.seed)
+
+
+def _cycled(arrays: Mapping[str, np.ndarray], count: int) -> dict[str, np.ndarray]:
+    """`count` rows of each, evenly spread, and repeated if there are too few."""
+    return {name: rows[np.arange(count) * len(rows) // count] for name, rows in arrays.items()}
 
 
 def _prefix(position: int) -> str:

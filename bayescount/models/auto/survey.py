@@ -12,6 +12,7 @@ from bayescount.terms.season import AUTO
 
 _SMALL_COUNT, _SMALL_SHARE = 5, 0.05
 _TIED_SHARE = 0.2
+_DRY_SHARE, _FEWEST_WET = 0.1, 10  # of zeros; and of distinct values above zero
 _SUPPORTS = {
     "count": "counts",
     "integer": "signed whole numbers",
@@ -32,27 +33,32 @@ class Survey:
     negative: bool  # whether any value is
     zeros: bool
     small_counts: bool
+    dry_spells: bool  # so many zeros, among values that are not counts, that they need a chance of their own
     tied: bool  # so often one value that t noise would collapse onto it
     seasons: tuple[float, ...]
     possible_seasons: tuple[float, ...]  # those, or else the calendar's
     seasons_given: bool
-    observed: int
+    explained: int  # how many values an autoregression would have to go on
 
     @classmethod
     def of(cls, data: Data, season: Any = AUTO) -> "Survey":
         values, support = data.y[~np.isnan(data.y)], narrowest_support(data.y)
         given = season != AUTO
         seasons = tuple(np.atleast_1d(season or ()).tolist()) if given else evident_seasons(data)
+        dry = support == "real" and values.min() == 0 and np.mean(values == 0) > _DRY_SHARE
+        dry = bool(dry and len(np.unique(values)) > _FEWEST_WET)
+        explained = values[values > 0] if dry else values
         return cls(
             support,
             negative=bool(values.min() < 0),
             zeros=bool((values == 0).any()),
             small_counts=has_small_counts(data),
-            tied=bool(np.unique(values, return_counts=True)[1].max() > _TIED_SHARE * len(values)),
+            dry_spells=dry,
+            tied=bool(np.unique(explained, return_counts=True)[1].max() > _TIED_SHARE * len(explained)),
             seasons=seasons,
             possible_seasons=seasons if seasons or given else detect_seasons(data),
             seasons_given=given,
-            observed=len(values),
+            explained=len(explained),
         )
 
     def sentences(self) -> list[str]:
@@ -69,4 +75,4 @@ class Survey:
             season = (
                 f"They show no clear season, so only some members allow for the calendar's {periods} steps."
             )
-        return [f"The values are {kind}.", season]
+        return [f"The values are {kind}{', and zeros get a chance of their own' * self.dry_spells}.", season]
