@@ -6,6 +6,7 @@ import numpy as np
 
 _TRIM = 0.2  # of the weight, at each end
 _MIXTURE = 1 / 3  # of each quantile
+_FENCE = 2  # usual ranges, beyond the usual range
 
 
 def blend(paths: Sequence[np.ndarray], weights: np.ndarray, rng: np.random.Generator) -> np.ndarray:
@@ -21,8 +22,7 @@ def blend(paths: Sequence[np.ndarray], weights: np.ndarray, rng: np.random.Gener
     pooled = np.empty((count, times))
     for time in range(times):
         values = np.array([member[:, time] for member in paths], dtype=float)
-        ordered = np.sort(values)
-        agreed = _fenced(_trimmed_mean(ordered, weights), ordered)
+        agreed = _trimmed_mean(np.sort(values), weights)
         mixture = np.fmax(np.fmin(np.sort(values[sources, rows]), agreed[-1]), agreed[0])
         ranks = _ranks(_ranks(values, rng)[sources, rows], rng)
         pooled[:, time] = (agreed + _MIXTURE * (mixture - agreed))[ranks]
@@ -44,9 +44,12 @@ def _trimmed_mean(values: np.ndarray, weights: np.ndarray) -> np.ndarray:
     return (kept * inside).sum(axis=0) / (1 - 2 * _TRIM)
 
 
-def _fenced(quantiles: np.ndarray, ordered: np.ndarray) -> np.ndarray:
-    """Hold the outer hundredths within three times the middle member's range: t noise on logs has no mean."""
-    edge, middle = len(quantiles) // 100, (len(ordered) - 1) // 2
-    low = min(quantiles[edge], -np.sort(-ordered[:, 0])[middle])
-    high = max(quantiles[-1 - edge], np.sort(ordered[:, -1])[middle])
-    return np.clip(quantiles, 2 * low - high, 2 * high - low)
+def fences(pooled: np.ndarray, paths: Sequence[np.ndarray], y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """By time, the least and the most that a draw may be. Without them the mean would be a few wild paths'.
+
+    The usual range holds the series, the pool's 90% interval, and all the draws of its tamest member.
+    """
+    lower, upper = np.quantile(pooled, [0.05, 0.95], axis=0, method="inverted_cdf")
+    low = np.minimum(lower, np.nanmin(y)).clip(max=np.fmax.reduce([each.min(axis=0) for each in paths]))
+    high = np.maximum(upper, np.nanmax(y)).clip(min=np.fmin.reduce([each.max(axis=0) for each in paths]))
+    return low - _FENCE * (high - low), high + _FENCE * (high - low)

@@ -52,15 +52,13 @@ def seen_by(model: Model, data: Data) -> Data:
 
 def _count_models(survey: Survey, data: Data) -> list[Model]:
     season: Any = survey.possible_seasons or None
-    models: list[Model] = [INGARCH(regimes=1, season=season, trend="drift")]
+    ingarch = partial(INGARCH, regimes=1, zero_inflated=survey.dry_spells, season=season)
+    models: list[Model] = [ingarch(trend="drift")]
     alone = data.inputs.exposure is not None
     if alone:
-        lags = _lags(survey, seasonal=False)
-        models += [INGARCH(p=lags, regimes=1, season=season, trend=trend) for trend in (None, "linear")]
+        models += [ingarch(p=_lags(survey, seasonal=False), trend=trend) for trend in (None, "linear")]
     if alone or survey.small_counts:  # cases that cause cases add up, so this link follows an outbreak
-        models.append(
-            INGARCH(link="identity", regimes=None if _seeks_regimes(survey, data) else 1, season=season)
-        )
+        models.append(ingarch(link="identity", regimes=None if _seeks_regimes(survey, data) else 1))
     return models
 
 

@@ -18,7 +18,7 @@ from bayescount.inference.process import Paths
 from bayescount.inference.recursion import OneStep
 from bayescount.inference.structure import Structure
 from bayescount.io.storage import Saved
-from bayescount.models.auto.blending import blend
+from bayescount.models.auto.blending import blend, fences
 from bayescount.models.auto.members import FAMILIES, seen_by
 
 _OUTBREAK_VALUES = 2
@@ -43,9 +43,13 @@ class Verdict:
 
     @property
     def reasons(self) -> tuple[str, ...]:
+        faults = {
+            why: [name for name in self.left_out if self.left_out[name] == why]
+            for why in self.left_out.values()
+        }
         return (
             *self.findings,
-            *(f"Left out {name}, {why}." for name, why in self.left_out.items()),
+            *(f"Left out {'; '.join(names)}, {why}." for why, names in faults.items()),
             f"The structure, parameters and checks are those of the leading member, {next(iter(self.weights))}.",
         )
 
@@ -84,8 +88,8 @@ class Pool(Posterior):
         doubts = [
             d for paths in found.values() for d in paths.doubts if data.z is not None and "simulated" in d
         ]
-        draws = self._pooled({name: paths.draws for name, paths in found.items()}, data, rng)
-        return Paths(draws, doubts=(*doubts[:1], *([] if count else self._outbreak())))
+        pooled = self._pooled({name: paths.draws for name, paths in found.items()}, data, rng)
+        return replace(pooled, doubts=(*pooled.doubts, *doubts[:1], *([] if count else self._outbreak())))
 
     def _outbreak(self) -> list[str]:
         if (
@@ -101,7 +105,7 @@ class Pool(Posterior):
     def impute(self, which: str, rng: np.random.Generator) -> Paths:
         if which == "series":
             found = {name: member.impute(which, rng).draws for name, member in self.members.items()}
-            return Paths(self._pooled(_cycled(found, self.count), self.data, rng))
+            return self._pooled(_cycled(found, self.count), self.data, rng)
         for member in self.members.values():
             if member.data.z is not None:
                 return Paths(_cycled({which: member.impute(which, rng).draws}, self.count)[which])
@@ -125,8 +129,16 @@ class Pool(Posterior):
             raise refusals[0]
         return able
 
-    def _pooled(self, paths: Mapping[str, np.ndarray], data: Data, rng: np.random.Generator) -> np.ndarray:
-        return _on_support(blend(list(paths.values()), self.weights[list(paths)].to_numpy(), rng), data)
+    def _pooled(self, paths: Mapping[str, np.ndarray], data: Data, rng: np.random.Generator) -> Paths:
+        each = list(paths.values())
+        draws = blend(each, self.weights[list(paths)].to_numpy(), rng)
+        held = np.clip(draws, *fences(draws, each, data.y))
+        share = (held != draws).mean(axis=0).max()
+        doubt = (
+            f"Up to {share:.0%} of the draws run away from all that {data.name} has shown, and are held back. "
+            "The median and the 90% interval are unchanged; the mean and the far tails are unsure."
+        )
+        return Paths(_on_support(held, data), doubts=(doubt,) if share >= 0.01 else ())
 
     def replicate(self, count: int | None, rng: np.random.Generator) -> np.ndarray:
         return _on_support(super().replicate(count, rng), self.data)

@@ -12,7 +12,7 @@ from bayescount.terms.season import AUTO
 
 _SMALL_COUNT, _SMALL_SHARE = 5, 0.05
 _TIED_SHARE = 0.2
-_DRY_SHARE, _FEWEST_WET = 0.1, 10  # of zeros; and of distinct values above zero
+_DRY_SHARE, _FEWEST_WET = 0.1, 8  # of zeros; and of values above zero
 _SUPPORTS = {
     "count": "counts",
     "integer": "signed whole numbers",
@@ -27,13 +27,21 @@ def has_small_counts(data: Data) -> bool:
     return narrowest_support(values) == "count" and bool(np.mean(values < _SMALL_COUNT) > _SMALL_SHARE)
 
 
+def _has_dry_spells(values: np.ndarray, support: Support) -> bool:
+    """Many zeros that stand apart from the rest: rain, or demand that comes in lumps and seldom in ones and twos."""
+    wet = values[values > 0]
+    if values.min() != 0 or np.mean(values == 0) <= _DRY_SHARE or len(wet) < _FEWEST_WET or not np.ptp(wet):
+        return False
+    return support != "count" or bool(np.mean(wet <= 2) < _DRY_SHARE)
+
+
 @dataclass(frozen=True)
 class Survey:
     support: Support
     negative: bool  # whether any value is
     zeros: bool
     small_counts: bool
-    dry_spells: bool  # so many zeros, among values that are not counts, that they need a chance of their own
+    dry_spells: bool  # zeros need a chance of their own
     tied: bool  # so often one value that t noise would collapse onto it
     seasons: tuple[float, ...]
     possible_seasons: tuple[float, ...]  # those, or else the calendar's
@@ -45,8 +53,7 @@ class Survey:
         values, support = data.y[~np.isnan(data.y)], narrowest_support(data.y)
         given = season != AUTO
         seasons = tuple(np.atleast_1d(season or ()).tolist()) if given else evident_seasons(data)
-        dry = support == "real" and values.min() == 0 and np.mean(values == 0) > _DRY_SHARE
-        dry = bool(dry and len(np.unique(values)) > _FEWEST_WET)
+        dry = _has_dry_spells(values, support)
         explained = values[values > 0] if dry else values
         return cls(
             support,
