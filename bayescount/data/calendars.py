@@ -12,7 +12,8 @@ from bayescount.data.cells import Column, plain
 from bayescount.data.time_names import names_water_year, weeks_named
 from bayescount.data.wording import NO_TIME, option, quoted, tell
 
-TWO_YEARS = re.compile(r"(?P<year>(?:1[5-9]|2[01])\d\d)[-/](?:\d\d)?(?P<next>\d\d)")
+YEAR = r"(?P<year>(?:1[5-9]|2[01])\d\d)"
+TWO_YEARS = re.compile(YEAR + r"[-/](?:\d\d)?(?P<next>\d\d)")
 _IN_A_YEAR = {"quarter": 4, "month": 12, "dekad": 36, "week": 53, "day": 366}
 _WEEKS = {"iso": "ISO weeks, from Monday", "mmwr": "MMWR weeks, from Sunday"}
 

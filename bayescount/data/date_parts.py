@@ -12,18 +12,18 @@ import numpy as np
 import pandas as pd
 
 from bayescount.data import calendars
+from bayescount.data.calendars import TWO_YEARS, YEAR
 from bayescount.data.cells import Column, cleaned, plain
 from bayescount.data.dates import MONTHS, date_index, parse_dates
 from bayescount.data.time_names import hints_at_time, names_dates, part_hinted
 from bayescount.data.wording import NO_TIME, tell
 
-_YEAR = r"(?P<year>(?:1[5-9]|2[01])\d\d)"
-_DAY = re.compile(_YEAR + r"([01]\d)([0-3]\d)")
+_DAY = re.compile(YEAR + r"([01]\d)([0-3]\d)")
 _DAY_AND_TIME = re.compile(r"(19\d\d|20\d\d)(0[1-9]|1[0-2])([0-3]\d)([0-2]\d)(?::?([0-5]\d)(?:00)?)?")
-_YEAR_AND_DAY = re.compile("a?" + _YEAR + r"[-_]?(?P<number>00[1-9]|0[1-9]\d|[12]\d\d|3[0-5]\d|36[0-6])")
+_YEAR_AND_DAY = re.compile("a?" + YEAR + r"[-_]?(?P<number>00[1-9]|0[1-9]\d|[12]\d\d|3[0-5]\d|36[0-6])")
 _SHORT_DAY = re.compile(r"(\d\d)(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])")
-_YEAR_AND_NUMBER = re.compile(_YEAR + r"(?P<dash>[-/_]?)(?P<number>0[1-9]|[1-4]\d|5[0-3]|(?<=\D)[1-9])")
-_MONTH_AND_YEAR = re.compile(r"(?P<number>0?[1-9]|1[0-2])\." + _YEAR)
+_YEAR_AND_NUMBER = re.compile(YEAR + r"(?P<dash>[-/_]?)(?P<number>0[1-9]|[1-4]\d|5[0-3]|(?<=\D)[1-9])")
+_MONTH_AND_YEAR = re.compile(r"(?P<number>0?[1-9]|1[0-2])\." + YEAR)
 _PART = re.compile(r"(?:[qwmpd]|week|kw|wy|fy)? ?(\d{1,4})(?:[.,]0*|\*+| \(provisional.*)?")
 # Climate indices name a month by the three that it is the middle of.
 _MONTHS = MONTHS | {"djfmamjjasondj"[at : at + 3]: at + 1 for at in range(12)}
@@ -39,7 +39,7 @@ def _whole_numbers(column: Column, part: str) -> list[int]:
     for at, cell in enumerate(map(cleaned, column.cells)):
         if part == "month" and (month := month_number(cell)):
             numbers.append(month)
-        elif part == "year" and (found := calendars.TWO_YEARS.fullmatch(cell)):
+        elif part == "year" and (found := TWO_YEARS.fullmatch(cell)):
             numbers.append(int(found["year"]))
         elif found := _PART.fullmatch(cell):
             numbers.append(int(found[1]))
@@ -124,7 +124,7 @@ def from_digits(column: Column, weeks: str | None = None) -> pd.Index | None:
         return parse_dates(replace(column, cells=["-".join(match.groups()) for match in found]))
     if found := matches(_DAY_AND_TIME):
         return parse_dates(replace(column, cells=["{}-{}-{} {}:{}".format(*m.groups("00")) for m in found]))
-    found = matches(calendars.TWO_YEARS)
+    found = matches(TWO_YEARS)
     if len(found) > 1 and all((int(match["year"]) + 1) % 100 == int(match["next"]) for match in found):
         return pd.Index([int(match["year"]) for match in found], name="year")
     if found := matches(_MONTH_AND_YEAR):

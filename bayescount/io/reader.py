@@ -123,10 +123,9 @@ def read_table(
         raise TypeError(f"read_table() got an unexpected keyword argument {unknown[0]!r}")
     groups = words(by)
     reading = _opened(path, words(column) or None, groups, not groups, Options(**options))
-    names, values = reading.selection.names, reading.selection.values
-    if reading.selection.zeroed:
-        reading.selection = replace(reading.selection, zeroed=values)
-    read = reading.together()
+    if reading.selection.zeroed:  # here, no column is a covariate of the first
+        reading.selection = replace(reading.selection, zeroed=reading.selection.values)
+    read, names = reading.together(), reading.selection.names
     if not groups:
         return read[""]
     wide = pd.concat(read, axis=1, names=[", ".join(groups), None]).swaplevel(axis=1)

@@ -6,6 +6,7 @@ from dataclasses import replace
 from itertools import groupby, pairwise, product
 
 from bayescount.data import dates
+from bayescount.data.calendars import YEAR
 from bayescount.data.cells import MISSING, Row, cleaned, matching, plain
 from bayescount.data.date_parts import month_number
 from bayescount.data.time_names import part_hinted
@@ -15,7 +16,7 @@ from bayescount.io.numerals import is_number
 from bayescount.io.table import Table, filled, is_word, tell_left_out
 
 # Years in a header, also as R, the FAO and the World Bank write them.
-_YEAR = re.compile(r"(?:x|y|yr|f)?((?:1[5-9]|2[01])\d\d)(?:\.0| \[yr\d{4}\])?")
+_YEAR = re.compile("(?:x|y|yr|f)?" + YEAR + r"(?:\.0| \[yr\d{4}\])?")
 _DATE_DIGITS = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])([0-3]\d)?")
 # How many numbered columns make a row, their unit, and what may stand before each number.
 _PARTS = {
@@ -180,11 +181,19 @@ def _unfolded(table: Table, wanted: Sequence[str], by: Sequence[str]) -> Table |
         first = table.names[min(parts)] if table.has_header else str(min(parts) + 1)
         alone = "" if inner else f" To read one as a series of its own, pass {option('column', first)}."
         tell(f"The file's {len(parts)} numbered columns are read as the {unit}s of each row.{alone}")
-    times, long = years[:1] + inner, list[Row]()
+    times = years[:1] + inner
     kept = _carried(table, [at for at in labels if at not in times and table.has_header], by)
-    rows = _year_rows(table, times, list(parts), keep_order=bool(by))
-    by_day = bool(inner) and down == "day"
-    # Where a row holds one day of each month, a year's rows are read a column at a time.
+    long = _one_a_row(_year_rows(table, times, list(parts), keep_order=bool(by)), unit, parts, times, kept)
+    year = table.names[years[0]] if labels[years[0]] == "year" else "year"
+    names = [(*wanted, "value")[0], unit, year, *[down] * len(inner), *map(table.name, kept)]
+    return _relaid(table, names).with_rows(long)
+
+
+def _one_a_row(
+    rows: list[Row], unit: str, parts: dict[int, int], times: list[int], kept: list[int]
+) -> list[Row]:
+    """A row for each value. Where a row holds one day of each month, a year is read a column at a time."""
+    by_day, long = unit == "month" and len(times) > 1, []
     for _, block in groupby(rows, lambda row: row.pick([times[0], *kept]) if by_day else row.number):
         for at, row in product(parts, list(block)):
             absent = cleaned(row.cell(at)) in MISSING or row.cell(at).startswith("-99")
@@ -193,9 +202,7 @@ def _unfolded(table: Table, wanted: Sequence[str], by: Sequence[str]) -> Table |
                 long.append(Row(row.number, [row.cell(at), str(parts[at]), *row.pick(times + kept)]))
     while len(long) > 1 and cleaned(long[-1].cell(0)) in MISSING:  # the rest of this year has not come yet
         long.pop()
-    year = table.names[years[0]] if labels[years[0]] == "year" else "year"
-    names = [(*wanted, "value")[0], unit, year, *[down] * len(inner), *map(table.name, kept)]
-    return _relaid(table, names).with_rows(long)
+    return long
 
 
 def _year_rows(table: Table, times: list[int], parts: list[int], keep_order: bool) -> list[Row]:
@@ -214,4 +221,4 @@ def _year_rows(table: Table, times: list[int], parts: list[int], keep_order: boo
 
 
 def _is_year(cell: str) -> bool:
-    return re.fullmatch(r"(1[5-9]|2[01])\d\d([-/]\d\d(\d\d)?|\.0+|\*+)?", cleaned(cell)) is not None
+    return re.fullmatch(YEAR + r"([-/]\d\d(\d\d)?|\.0+|\*+)?", cleaned(cell)) is not None
