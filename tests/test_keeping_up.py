@@ -26,6 +26,7 @@ def test_a_reweighted_update_is_the_fresh_fit_under_the_same_priors(case, monkey
     with monkeypatch.context() as patch:
         patch.setattr(type(fit.model), "_sample", None)  # two ordinary values need no sampling
         patch.setattr("bayescount.inference.updating._is_sound", lambda *_: True)
+        patch.setattr("bayescount.inference.updating._LEAST_EFFICIENCY", 0.2)  # one lies at the Gamma edge
         updated = fit.update(y[120:])
     fresh = fit.update(y[120:], draws=1000)
     pd.testing.assert_series_equal(updated.series, y, check_freq=False)

@@ -14,7 +14,7 @@ from designs import DESIGNS
 
 import bayescount as bc
 
-QUIET = {"progressbar": False, "random_seed": 1}
+RUN = {"chains": 2, "cores": 1, "progressbar": False, "random_seed": 1}
 PRINTED_PROBABILITY = {"t 1": 0.6, "t 2": 0.75, "log-normal 1": 1, "log-normal 2": 1, "Gamma": 0.67}
 
 
@@ -28,7 +28,7 @@ def recovery(design, seed):
     hidden = np.sort(np.random.default_rng(seed).choice(np.arange(3, design.n - 8), 10, replace=False))
     seen = y[:-8].copy()
     seen[hidden] = np.nan
-    fit = bc.TAR(design.noise).fit(seen, threshold_series=z[:-8], draws=500, chains=2, **QUIET)
+    fit = bc.TAR(design.noise).fit(seen, threshold_series=z[:-8], draws=500, **RUN)
     structure, count = fit.structure(), len(design.orders)
 
     def coverage(prediction, truth):
@@ -74,7 +74,7 @@ def real_table(file):
 def application(y, switch, cases):
     """Each case is a model and its covariates. The first is shown in full."""
     fits = {
-        name: model.fit(y, threshold_series=switch, exog=exog, **QUIET)
+        name: model.fit(y, threshold_series=switch, exog=exog, draws=1000, **RUN)
         for name, (model, exog) in cases.items()
     }
     best = next(iter(fits.values()))
@@ -121,12 +121,12 @@ def gaps(args):
         error = (seen.interpolate()[hidden] - truth).abs()
         rows["Straight lines"].append(pd.DataFrame({"error": error, "crps": error}))
         for name, exog in cases.items():
-            filled = model.fit(seen, exog=exog, draws=1000, chains=2, **QUIET).impute()
+            fit = model.fit(seen, exog=exog, draws=400, tune=200, **RUN)
+            print(f"{name}, turn {turn}: largest R-hat {fit.summary()['r_hat'].max():.2f}", flush=True)
+            filled = fit.impute()
             summary, draws = filled.summary(), filled.draws.to_numpy()
-            crps = (
-                np.abs(draws - truth.to_numpy()).mean(axis=0)
-                - np.abs(draws - np.roll(draws, 1000, 0)).mean(axis=0) / 2
-            )
+            one, other = np.split(draws, 2)  # the chains
+            crps = np.abs(draws - truth.to_numpy()).mean(axis=0) - np.abs(one - other).mean(axis=0) / 2
             covered = truth.between(summary["lower"], summary["upper"])
             columns = {"error": (summary["median"] - truth).abs(), "crps": crps, "covered": covered}
             rows[name].append(pd.DataFrame(columns | {"width": summary["upper"] - summary["lower"]}))

@@ -168,17 +168,23 @@ def positivity_conditions(draws: Draws) -> dict[str, float]:
     ar = draws.get("ar", np.zeros((*draws["sigma"].shape, 0)))
     unused = np.arange(ar.shape[1]) >= draws["regimes"][:, None]
     bounded = draws["intercept"] >= draws["sigma"] * np.sqrt(draws["shape"])[:, None]
-    recent = np.zeros(ar.shape)
-    recent[..., :1] = 1.0
-    psi_positive = np.ones(bounded.shape, dtype=bool)
+    plain = (ar >= 0).all(axis=2)
+    undecided = (bounded | unused).all(axis=1, keepdims=True) & ~unused & ~plain
+    psi_positive = plain.copy()
+    psi_positive[undecided] = _psi_positive(ar[undecided])
+    conditions = {"thesis condition (does not survive switching)": psi_positive, "sufficient condition": plain}
+    return {name: float((bounded & met | unused).all(axis=1).mean()) for name, met in conditions.items()}
+
+
+def _psi_positive(ar: np.ndarray) -> np.ndarray:
+    """For each row of coefficients, whether no weight of its moving-average form is negative."""
+    recent, positive = np.zeros(ar.shape), np.ones(len(ar), bool)
+    recent[:, :1] = 1.0
     for _ in range(_PSI_WEIGHTS):
-        psi = (ar * recent).sum(axis=2, keepdims=True)
-        psi_positive &= psi[..., 0] >= 0
-        recent = np.concatenate([psi, recent], axis=2)[..., :-1]
-        recent /= np.abs(recent).max(axis=2, keepdims=True, initial=1e-300)  # only the signs matter
-    return {
-        "thesis condition (does not survive switching)": float(
-            (bounded & psi_positive | unused).all(axis=1).mean()
-        ),
-        "sufficient condition": float((bounded & (ar >= 0).all(axis=2) | unused).all(axis=1).mean()),
-    }
+        psi = (ar * recent).sum(axis=1)
+        positive &= psi >= 0
+        if not positive.any():
+            break
+        recent = np.column_stack([psi, recent])[:, :-1]
+        recent /= np.abs(recent).max(axis=1, keepdims=True, initial=1e-300)  # only the signs matter
+    return positive
