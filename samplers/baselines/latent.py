@@ -40,22 +40,11 @@ def by_hand(y):
 
 
 def nuts(sampler, **options):
-    """With our default lengths, and so the same share of warm-up."""
-
     def contender(seed):
         y = transactions()
-        return lambda: pymc_draws(
-            by_hand(y), NAMES, seed, draws=1000, tune=500, nuts_sampler=sampler, **options
-        )
+        return lambda: pymc_draws(by_hand(y), NAMES, seed, nuts_sampler=sampler, **options)
 
     return contender
-
-
-def with_terms(n, seed=1):
-    model, exog = bc.LatentSETAR(season=12), np.random.default_rng(1).normal(size=(n, 3))
-    params = PARAMS | {"coef": [0.2, -0.1, 0.0], "seasonal": [0.3, 0.2]}
-    y = model.simulate(n, params, exog=exog, random_seed=1)
-    return lambda: model.fit(y, exog=exog, cores=1, random_seed=seed, progressbar=False)
 
 
 def plain(n, seed=1):
@@ -70,4 +59,4 @@ ROWS = [
         {"PyMC": nuts("pymc", compile_kwargs={"mode": "NUMBA"}), "nutpie": nuts("nutpie")},
     )
 ]
-GROWTH = {"LatentSETAR": (460, plain), "LatentSETAR with terms": (460, with_terms)}
+GROWTH = {"LatentSETAR": (460, plain)}
