@@ -14,7 +14,8 @@ def claim_doubts(posterior: Posterior) -> list[str]:
     """A sentence, if the posterior favours several regimes while the one-step laws plainly miss the data."""
     structure = posterior.structure()
     claimed = max(1 - structure.regimes.get(1, 1.0), structure.more.get("break_probability", 0.0))
-    if claimed <= 0.5 or len(posterior.scored) < _MIN_RESIDUALS:
+    claims = claimed > 0.5 or posterior.process.finds_change(posterior.draws)
+    if not claims or len(posterior.scored) < _MIN_RESIDUALS:
         return []
     law = posterior.residual_laws()
     pit = law.cdf_below + posterior.rng("claims").random(len(law.cdf)) * (law.cdf - law.cdf_below)

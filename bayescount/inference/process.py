@@ -149,6 +149,10 @@ class Process(ABC):
         """Each draw's number of regimes, as `structure` counts them."""
         return draws["regimes"]
 
+    def finds_change(self, draws: Draws) -> bool:
+        """Whether regimes that are assumed, not inferred, are reported to differ."""
+        return False
+
     def law_fault(self, draws: Draws) -> str:
         """A clause, if one regime under a wider law fits as well as the regimes claimed."""
         return ""

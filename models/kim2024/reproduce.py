@@ -1,8 +1,8 @@
 """The simulations of section 3.1 and the comparison of section 3.2 in Kim, Wongsart and Xia (2024).
 
-    python models/kim2024/reproduce.py [--length 250] [--replications 20] [--jobs 1] [PART ...]
+    python models/kim2024/reproduce.py [--length 250] [--replications 50] [--jobs 1] [PART ...]
 
-The parts are design1, design2, design3, bound, ericsson and sampling. The last two need BAYESCOUNT_DATA.
+The parts are design1, design2, design3, bound, ericsson, polio and sampling. The last three need BAYESCOUNT_DATA.
 """
 
 import argparse
@@ -13,6 +13,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import statsmodels.api as sm
 
 import bayescount as bc
 
@@ -108,6 +109,35 @@ def ericsson():
     show("Negative-binomial fits to the Ericsson series", table.fillna(""))
 
 
+def polio():
+    """Zeger's (1988) question: did polio fall? The regression takes the months for independent."""
+    y, rows = series("polio"), {}
+    months = np.arange(len(y))
+    waves = [wave(2 * np.pi * months / period) for period in (12, 6) for wave in (np.cos, np.sin)]
+    regression = sm.GLM(
+        y.to_numpy(), np.column_stack([months, months**0, *waves]), sm.families.Poisson()
+    ).fit()
+
+    def cells(trend, lower, upper):
+        yearly = np.expm1(12 * np.array([trend, lower, upper]))
+        return [
+            f"{1000 * trend:.1f} ({1000 * lower:.1f} to {1000 * upper:.1f})",
+            "{:+.1%} ({:+.1%} to {:+.1%})".format(*yearly),
+        ]
+
+    rows["Poisson regression"] = [*cells(regression.params[0], *regression.conf_int(0.1)[0]), "", ""]
+    for regimes in (1, None):
+        fit = bc.LatentSETAR(regimes=regimes, season=12, trend="linear").fit(y, **QUIET)
+        trend, bent = fit.idata.posterior["trend"].values, fit.structure().regimes.get(2)
+        rows[f"`regimes={regimes}`"] = [
+            *cells(trend.mean(), *np.quantile(trend, [0.05, 0.95])),
+            f"{np.mean(trend < 0):.2f}",
+            "" if bent is None else f"{bent:.2f}",
+        ]
+    columns = ["trend per 1,000 months", "change in a year", "probability of a fall", "of a threshold"]
+    show("The trend in polio, with 90% intervals", pd.DataFrame.from_dict(rows, "index", columns=columns))
+
+
 def sampling():
     cases = {name: series(name) for name in ("ericsson_transactions", "polio", "earthquakes")}
     cases["design 1, T = 300"] = bc.LatentSETAR().simulate(300, BENT, random_seed=1)
@@ -130,7 +160,7 @@ def sampling():
 
 
 def main():
-    parts = {"bound": bound, "ericsson": ericsson, "sampling": sampling}
+    parts = {"bound": bound, "ericsson": ericsson, "polio": polio, "sampling": sampling}
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("parts", nargs="*", default=[*DESIGNS, *parts], metavar="PART")
     parser.add_argument("--length", type=int, default=250)

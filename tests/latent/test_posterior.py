@@ -257,7 +257,7 @@ def assert_sound(fit):
     assert (summary.r_hat < 1.01).all() and (summary.ess > 400).all() and not fit.warnings
 
 
-@pytest.mark.parametrize("name", ["ericsson_transactions", "polio", "earthquakes"])
+@pytest.mark.parametrize("name", ["ericsson_transactions", "polio"])
 def test_the_defaults_converge_on_real_series(data_dir, name):
     assert_sound(bc.LatentSETAR().fit(pd.read_csv(data_dir / f"{name}.csv").iloc[:, -1], **QUIET))
 

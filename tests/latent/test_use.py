@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from latent.reference import design
+from scipy import stats
 
 import bayescount as bc
 from bayescount.data.series import as_data
@@ -60,6 +61,34 @@ def test_with_large_counts_the_latent_mean_and_the_regimes_are_plain_to_see():
 def test_a_threshold_that_is_not_there_is_said_to_be_unclear():
     y = bc.LatentSETAR().simulate(100, PARAMS | {"slope": [0.5, 0.5]}, random_seed=3)
     assert "no clear change" in str(bc.LatentSETAR().fit(y, **SHORT).structure())
+
+
+@pytest.mark.parametrize("delay", [1, 2])
+def test_a_better_delay_is_named(delay):
+    params = {"intercept": 4, "slope": [0.6, -0.6], "thresholds": 4, "ar": 0.2, "sigma": 0.4}
+    y = bc.LatentSETAR(delay=2).simulate(300, params, random_seed=1)
+    said = str(bc.LatentSETAR(delay=delay).fit(y, **SHORT | {"chains": 1}).structure())
+    assert "Refit with delay=2" in said if delay == 1 else "far better" not in said
+
+
+@pytest.mark.parametrize("regimes", [2, None])
+def test_a_bend_that_wider_counts_explain_is_doubted_and_a_real_one_is_not(regimes):
+    wide = {"intercept": 0.5, "slope": 0.85, "sigma": 0.4, "dispersion": 1.5}
+    false = bc.LatentSETAR("negbinomial", regimes=1).simulate(300, wide, random_seed=6)
+    real = bc.LatentSETAR().simulate(200, PARAMS | {"intercept": 4, "thresholds": 4}, random_seed=1)
+    fits = [bc.LatentSETAR(regimes=regimes).fit(y, **SHORT | {"chains": 1}) for y in (false, real)]
+    assert all(fit.structure().regimes[2] > 0.5 and "no clear" not in str(fit.structure()) for fit in fits)
+    for said in ([" ".join(fit.warnings) for fit in fits], [str(fit.structure()) for fit in fits]):
+        assert ["Doubt the evidence" in words for words in said] == [True, False]
+
+
+def test_a_prior_on_the_noise_means_what_its_name_says_and_leaves_the_slopes_alone():
+    law, y, rng = bc.Prior("Uniform", lower=0.04, upper=0.09), np.arange(40) % 9, np.random.default_rng(1)
+    slopes = bc.LatentSETAR()._bind(as_data(y)).prior_draws(500, rng)["slope"].ravel()
+    for name, bounds in {"sigma": (0.04, 0.09), "sd": (0.04, 0.09), "variance": (0.2, 0.3)}.items():
+        draws = bc.LatentSETAR(priors={name: law})._bind(as_data(y)).prior_draws(500, rng)
+        assert (draws["sigma"].min(), draws["sigma"].max()) == pytest.approx(bounds, abs=0.002)
+        assert stats.ks_2samp(draws["slope"].ravel(), slopes).pvalue > 1e-3
 
 
 def test_a_long_gap_is_imputed_near_its_neighbours_and_mixes():
@@ -164,6 +193,7 @@ def test_bad_arguments_are_refused(arguments, message):
         ({"slope": [0.1, 0.2, 0.3]}, "shape"),
         ({"sigma": 0}, "above 0"),
         ({"dispersion": 3}, "Each key of params"),
+        ({"slopes": []}, "Each key of params"),
         ({"intercept": 500, "thresholds": 500}, "log scale"),
     ],
 )

@@ -5,7 +5,7 @@ import pandas as pd
 
 from bayescount.inference.process import Draws
 from bayescount.inference.structure import Structure, frequencies, interval_table
-from bayescount.models.latent.layout import LAG, ORDER, SLOPE_AT, THRESHOLD_AT, stationary_part
+from bayescount.models.latent.layout import LAG, ORDER, SLOPE_AT, THRESHOLD_AT, Layout, stationary_part
 from bayescount.models.latent.parameters import CENTRED, Parameters
 
 _CLEAR = 0.95  # the probability at which a change of slope or of sigma counts as found
@@ -41,9 +41,8 @@ def describe(parameters: Parameters, draws: Draws, shares: pd.Series) -> Structu
         else:
             findings.append(f"{subject} is assumed {kind}, of order {form[ORDER]}.")
         for j in range(regimes - 1):
-            sigmas = draws["sigma"][:, j : j + 2] if layout.sigmas > 1 else None
-            slopes = natural[:, form[SLOPE_AT] + j :][:, :2]
-            findings.append(_threshold_sentence(natural[:, form[THRESHOLD_AT] + j], slopes, sigmas))
+            cut = natural[:, form[THRESHOLD_AT] + j]
+            findings.append(_threshold_sentence(cut, _sides(layout, natural, k, j)))
     order = pd.Index([int(layout.forms[parameters.regimes.argmax(), ORDER])], name="order")
     tables = {"regimes": chances, "orders": pd.DataFrame(1.0, pd.RangeIndex(number, name="regime"), order)}
     if number == 1:
@@ -69,21 +68,43 @@ def _inferred_sentence(chance: float, order: int) -> str:
     return f"The log mean, of order {order}, has a threshold with probability {chance:.2f} (0.5 beforehand): {verdict}."
 
 
-def _threshold_sentence(cut: np.ndarray, slopes: np.ndarray, sigmas: np.ndarray | None) -> str:
+def _sides(layout: Layout, natural: np.ndarray, k: int, j: int) -> dict[str, np.ndarray]:
+    """Draws of what may change at threshold j of component k: below it and above it."""
+    sides = {"the slope": natural[:, layout.forms[k, SLOPE_AT] + j :][:, :2]}
+    return sides | {"sigma": natural[:, layout.sigma_at + j :][:, :2]} if layout.sigmas > 1 else sides
+
+
+def _is_clear(sides: dict[str, np.ndarray]) -> bool:
+    rises = np.array([np.mean(pair[:, 1] > pair[:, 0]) for pair in sides.values()])
+    return bool(np.maximum(rises, 1 - rises).max() >= _CLEAR)
+
+
+def shows_change(parameters: Parameters, draws: Draws) -> bool:
+    """Does a slope or sigma clearly change at any of the thresholds that the model assumes?"""
+    natural = parameters.natural(draws)
+    cuts = ((k, j) for k, regimes in enumerate(parameters.regimes) for j in range(regimes - 1))
+    return any(_is_clear(_sides(parameters.layout, natural, k, j)) for k, j in cuts)
+
+
+def _threshold_sentence(cut: np.ndarray, sides: dict[str, np.ndarray]) -> str:
     low, middle, high = np.exp(np.quantile(cut, [0.05, 0.5, 0.95]))
-    changes, surest = [], 0.0
-    for name, pair in (("the slope", slopes), ("sigma", sigmas)):
-        if pair is not None:
-            rises = float(np.mean(pair[:, 1] > pair[:, 0]))
-            surest = max(surest, rises, 1 - rises)
-            changes.append(
-                f"{name} goes from {pair[:, 0].mean():.2g} to {pair[:, 1].mean():.2g} "
-                f"(it {'rises' if rises > 0.5 else 'falls'} with probability {max(rises, 1 - rises):.2f})"
-            )
+    changes = []
+    for name, pair in sides.items():
+        rises = float(np.mean(pair[:, 1] > pair[:, 0]))
+        changes.append(
+            f"{name} goes from {pair[:, 0].mean():.2g} to {pair[:, 1].mean():.2g} "
+            f"(it {'rises' if rises > 0.5 else 'falls'} with probability {max(rises, 1 - rises):.2f})"
+        )
     sentence = f"At a mean of {middle:.3g} (90% interval {low:.3g} to {high:.3g}) {' and '.join(changes)}."
-    if surest < _CLEAR:
+    if not _is_clear(sides):
         sentence += " The data show no clear change there, so that threshold is mostly its prior."
     return sentence
+
+
+def wider_law(layout: Layout) -> str:
+    """What to try when regimes may stand in for a wrong law."""
+    untried = ["family='negbinomial'"] * (not layout.negbinomial) + ["noise='gamma'"] * (not layout.gamma)
+    return f"Refit with {' or '.join(untried)}, and compare." if untried else "Compare it with INGARCH()."
 
 
 def doubts(counts: np.ndarray, name: str, tables: np.ndarray, trend: str | None) -> list[str]:

@@ -23,7 +23,7 @@ from bayescount.models.latent.process import LatentProcess
 from bayescount.priors import Priors
 from bayescount.results.fit import Fit
 from bayescount.terms.season import checked_season
-from bayescount.terms.trend import DRIFT, checked_trend
+from bayescount.terms.trend import DRIFT, LINEAR, checked_trend
 
 
 @dataclass(frozen=True, repr=False)
@@ -161,9 +161,8 @@ class LatentSETAR(Model):
         """
         plain = replace(self, season=None, trend=DRIFT if self.trend == DRIFT else None, priors=None)
         if isinstance(params, Mapping):
-            params = {
-                name: value for name, value in params.items() if name not in ("coef", "trend", "seasonal")
-            }
+            terms = {"coef": True, "seasonal": self.season, "trend": self.trend == LINEAR}
+            params = {name: value for name, value in params.items() if not terms.get(name)}
         process = LatentProcess(plain, without_values(1), Decided())
         table = checked_table(process.parameters, process.read(params))
         return pd.Series(stationary_moments(table, 2_000_000, np.random.default_rng(0)), index=MOMENTS)

@@ -7,9 +7,8 @@ from scipy.ndimage import uniform_filter1d
 
 from bayescount.terms.design import Terms
 
-_EXTRA_VARIANCE = (
-    0.2  # of a log count, beyond Poisson's: it keeps the largest counts from taking all the weight
-)
+# Of a log count, beyond Poisson's: it keeps the largest counts from taking all the weight.
+_EXTRA_VARIANCE = 0.2
 
 
 class Scale(NamedTuple):
@@ -25,9 +24,7 @@ class Scale(NamedTuple):
         counts, effect = y[~np.isnan(y)], np.broadcast_to(effect, y.shape)[~np.isnan(y)]
         if len(counts) < 2 or not counts.any():
             return cls()
-        least = (
-            min(0.3, 0.5 / np.sqrt(counts.mean())) ** 2
-        )  # a smaller variance would hardly show in the counts
+        least = min(0.3, 0.5 / np.sqrt(counts.mean())) ** 2  # a smaller variance would hardly show
         if np.mean(counts == 0) > 0.1:  # too sparse for logarithms
             level = counts.mean() / np.exp(effect).mean()
             means = level * np.exp(effect)

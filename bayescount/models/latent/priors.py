@@ -44,9 +44,8 @@ _NO_ROOM = (
 
 
 def default_priors(y: np.ndarray, pilot: Pilot, scale: Scale, layout: Layout) -> dict[str, Prior]:
-    spread = scale.spread * np.sqrt(
-        len(layout.forms)
-    )  # of one component, if they are alike and equally weighted
+    # Of one component, if they are alike and equally weighted.
+    spread = scale.spread * np.sqrt(len(layout.forms))
     return {
         "intercept": Prior("Normal", mu=scale.centre, sigma=max(1.0, 2 * spread)),
         # A slope near 1 would imitate a drift, and split the posterior in two.

@@ -19,6 +19,7 @@ from bayescount.inference.structure import Structure
 from bayescount.interrupts import interruptible
 from bayescount.limits import MAX_LATENT_COUNT
 from bayescount.models.base import check_keys
+from bayescount.models.latent.delays import better_delay
 from bayescount.models.latent.dynamics import (
     LARGEST_MEAN,
     InitialLaw,
@@ -28,12 +29,14 @@ from bayescount.models.latent.dynamics import (
     weighted,
 )
 from bayescount.models.latent.filtering import Filters, log_likelihood
-from bayescount.models.latent.findings import describe, doubts, likeliest
-from bayescount.models.latent.layout import DELAY, UPPER, to_natural
+from bayescount.models.latent.findings import describe, doubts, likeliest, shows_change, wider_law
+from bayescount.models.latent.layout import DELAY, ORDER, UPPER, to_natural
 from bayescount.models.latent.parameters import CENTRED, Parameters, checked_table, read_params
 from bayescount.models.latent.particles import lengthen
 from bayescount.models.latent.pilot import Pilot, Scale
 from bayescount.models.latent.priors import JointPrior, default_priors
+from bayescount.models.latent.quadrature import suits_quadrature
+from bayescount.models.latent.rival import rival_fits_as_well
 from bayescount.models.latent.sampler.kernel import LatentKernel
 from bayescount.priors import distribution
 from bayescount.terms.design import Terms
@@ -43,6 +46,8 @@ _COUNTS_PER_PARAMETER = 3
 _LONG_PATH = 20_000  # latent values, past which the chain keeps one sweep in `_THINNING`
 _THINNING = 4
 _FILTERS, _DRIFT_FILTERS = 250, 50  # draws that filter a new history; each then starts several paths
+_RIVALLED = 20  # draws whose likelihood is set against a rival law's
+_PATHS = ("latent", "drift_path")
 
 
 class LatentProcess(Process):
@@ -72,12 +77,7 @@ class LatentProcess(Process):
         # Filters start where the sampled path does. Near a unit root the stationary law can lie far from it.
         spread = self.scale.spread * np.sqrt(parameters.components)
         self.start = InitialLaw(float(self.scale.centre), float(spread), SETTLING)
-        wider = ["family='negbinomial'"] * (not self.layout.negbinomial) + ["noise='gamma'"] * (
-            not self.layout.gamma
-        )
-        self.wider_law = (
-            f"Refit with {' or '.join(wider)}, and compare." if wider else "Compare it with INGARCH()."
-        )
+        self.wider_law = wider_law(self.layout)
 
     @cached_property
     def pilot(self) -> Pilot:
@@ -108,9 +108,8 @@ class LatentProcess(Process):
         return build(self.kernel())
 
     def width(self) -> int:
-        return super().width() + (self.lead + len(self.data.y)) * (
-            self.parameters.components + self.layout.drifts
-        )
+        paths = self.parameters.components + self.layout.drifts
+        return super().width() + paths * (self.lead + len(self.data.y))
 
     def estimate(self, method: str, /, **options: Any) -> PointEstimate:
         from bayescount.models.latent.estimators.ml import maximum_likelihood
@@ -144,7 +143,8 @@ class LatentProcess(Process):
         """The user's `params` as one draw."""
         known = [*self.dims, *["regimes"] * self.layout.infers]
         if isinstance(params, Mapping):  # a model without thresholds or ar may be given an empty list of them
-            params = {k: v for k, v in params.items() if k in known or np.size(np.array(v, dtype=object))}
+            absent = {"thresholds", "ar"} - set(known)
+            params = {k: v for k, v in params.items() if k not in absent or np.size(np.array(v, object))}
         check_keys(params, known)
         draw = read_params(self.parameters, params) | {
             name: v[None] for name, v in self.terms.read(params).items()
@@ -225,14 +225,11 @@ class LatentProcess(Process):
     def forecast(self, draws: Draws, data: Data, horizon: int, rng: np.random.Generator) -> Paths:
         known, count = len(data.y) - horizon, count_of(draws)
         if "latent" in draws and known == len(self.data.y):
-            tables, effects, states = (
-                self.parameters.tables(draws),
-                self._effects(draws, data, rng),
-                self._last_states(draws),
-            )
+            tables, states = self.parameters.tables(draws), self._last_states(draws)
+            effects = self._effects(draws, data, rng)
         else:  # a sampled path has seen another history, so the state is filtered afresh
             _check_size(data)
-            draws = {name: values for name, values in draws.items() if name not in ("latent", "drift_path")}
+            draws = {name: values for name, values in draws.items() if name not in _PATHS}
             alike = all((values == values[0]).all() for values in draws.values())
             few = thinned(draws, 1 if alike else _DRIFT_FILTERS if self.layout.drifts else _FILTERS)
             tables, each = self.parameters.tables(few), -(-count // count_of(few))
@@ -277,10 +274,8 @@ class LatentProcess(Process):
 
     def components(self, draws: Draws, rng: np.random.Generator) -> Components:
         """The level holds the trend, and the average of the autoregression's part in the mean."""
-        parts, average = (
-            self.terms.parts(draws, self.data, rng),
-            logsumexp(self._latent_sum(draws), axis=1, keepdims=True),
-        )
+        parts = self.terms.parts(draws, self.data, rng)
+        average = logsumexp(self._latent_sum(draws), axis=1, keepdims=True)
         level = average - np.log(len(self.data.y)) + parts["trend"] + draws.get("drift_path", 0.0)
         return Components.of(np.exp, level, parts["season"], parts["covariates"] + parts["exposure"])
 
@@ -310,10 +305,8 @@ class LatentProcess(Process):
 
     def condition(self, draws: Draws) -> str:
         number, chosen = likeliest(self.parameters, draws)
-        return (
-            f"{'one regime' if number == 1 else 'two regimes'} (probability {chosen.mean():.2f})"
-            * self.layout.infers
-        )
+        words = "one regime" if number == 1 else "two regimes"
+        return f"{words} (probability {chosen.mean():.2f})" if self.layout.infers else ""
 
     def conditioned(self, draws: Draws) -> Process:
         if not self.layout.infers:
@@ -323,7 +316,23 @@ class LatentProcess(Process):
 
     def structure(self, draws: Draws) -> Structure:
         shares = pd.Series(self.regime_probabilities(draws, np.random.default_rng(0)).mean(axis=0))
-        return describe(self.parameters, draws, shares)
+        found, form = describe(self.parameters, draws, shares), self.layout.forms[0]
+        if self.parameters.components > 1 or self.layout.widest == 1:
+            return found
+        paths = thinned(draws, 8)["latent"][:, self.lead :, 0]
+        return replace(found, findings=(*found.findings, *better_delay(paths, form[ORDER], form[DELAY])))
+
+    def finds_change(self, draws: Draws) -> bool:
+        return not self.layout.infers and shows_change(self.parameters, draws)
+
+    def law_fault(self, draws: Draws) -> str:
+        several = self.regime_counts(draws) > 1
+        few = thinned({name: v[several] for name, v in draws.items() if name not in _PATHS}, _RIVALLED)
+        tables = self.parameters.tables(few)
+        if self.layout.negbinomial or not suits_quadrature(tables[0]):
+            return ""
+        rivalled = rival_fits_as_well(tables, self.data.y, self._effects(few).mean(axis=0), self.start)
+        return "one regime with negative-binomial counts fits as well" * rivalled
 
     def doubts(self, draws: Draws) -> list[str]:
         tables = self.parameters.tables(thinned(draws, 200))

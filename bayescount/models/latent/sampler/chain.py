@@ -41,6 +41,7 @@ from bayescount.models.latent.sampler.regression import Regression, move_coeffic
 from bayescount.models.latent.sampler.whitening import Whitening, forward_pass
 
 _LESSON = 20  # sweeps between two fits of the coordinates, at the least
+_EAGER, _STRIDE = 400, 5  # past so many sweeps, the running moments take in one path in so many
 _LONG, _SCOUTING = 4000, 160  # past so many counts, a chain begins with so many sweeps on a part of them
 _SWEEPS_PER_CORRELATION = 0.35  # a draw takes this share of the slowest parameter's autocorrelation time
 _MOST_SWEEPS = 10
@@ -149,9 +150,8 @@ class Chain:
             + swaps
         )
         joint, axes = [(JOINT, 0, size)] * 2, [(AXIS, i, size) for i in range(size)]
-        alone = [
-            (AXIS, i, 0) for i in range(size)
-        ] * layout.drifts  # how they go together changes with the drift
+        # How the parameters go together changes with the drift.
+        alone = [(AXIS, i, 0) for i in range(size)] * layout.drifts
 
         def schedule(moves: list) -> Schedule:
             rows = np.array(moves, np.int64)
@@ -178,20 +178,25 @@ class Chain:
     def _learn(self) -> None:
         """Follow the later part of the warm-up so far."""
         self.history.append(np.append(self.free, () if self.terms is None else self.terms.coefficients))
-        sweeps, table = len(self.history), self._table(self.free)
-        rate = 3 / (sweeps + 8)
-        surprise = self.path - self.path_mean
-        self.path_mean += rate * surprise
-        self.path_variance += rate * ((1 - rate) * surprise**2 - self.path_variance)
-        log_mean = self.path.reshape(-1, len(table)) @ table[:, 0, WEIGHT] + self.counts.effect
-        self.log_mean += rate * (log_mean - self.log_mean)
-        self.overdispersion += rate * (1 / table[0, 0, DISPERSION] - self.overdispersion)
-        if sweeps < _LESSON or sweeps % 5 == 0:
+        sweeps = len(self.history)
+        stride = 1 if sweeps <= _EAGER else _STRIDE
+        if sweeps % stride == 0:
+            self._follow_path(3 * stride / (sweeps + 8))
+        if sweeps < _LESSON or sweeps % _STRIDE == 0:
             self.tuning = self.tuning._replace(around=self._linearisation())
         if sweeps % (1 + sweeps // 40) == 0:
             self._sample_path()
         if sweeps % (_LESSON * (1 + sweeps // 150)) == 0:
             self._refit(np.array(self.history[sweeps // 3 :]))
+
+    def _follow_path(self, rate: float) -> None:
+        """Move the running moments towards the present path."""
+        table, surprise = self._table(self.free), self.path - self.path_mean
+        self.path_mean += rate * surprise
+        self.path_variance += rate * ((1 - rate) * surprise**2 - self.path_variance)
+        log_mean = self.path.reshape(-1, len(table)) @ table[:, 0, WEIGHT] + self.counts.effect
+        self.log_mean += rate * (log_mean - self.log_mean)
+        self.overdispersion += rate * (1 / table[0, 0, DISPERSION] - self.overdispersion)
 
     def _linearisation(self) -> Linearisation:
         moments = self.path_mean, 1 / np.sqrt(12 * self.path_variance + 1e-24)
