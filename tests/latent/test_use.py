@@ -65,7 +65,7 @@ def test_a_threshold_that_is_not_there_is_said_to_be_unclear():
 
 @pytest.mark.parametrize("delay", [1, 2])
 def test_a_better_delay_is_named(delay):
-    params = {"intercept": 4, "slope": [0.6, -0.6], "thresholds": 4, "ar": 0.2, "sigma": 0.4}
+    params = {"intercept": 3.4, "slope": [0.6, -0.6], "thresholds": 4, "ar": 0.2, "sigma": 0.4}
     y = bc.LatentSETAR(delay=2).simulate(300, params, random_seed=1)
     said = str(bc.LatentSETAR(delay=delay).fit(y, **SHORT | {"chains": 1}).structure())
     assert "Refit with delay=2" in said if delay == 1 else "far better" not in said
