@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
+import numba
 import numpy as np
 import pymc as pm
 from pymc.step_methods import STEP_METHODS
@@ -20,6 +21,12 @@ TRANSFORMS: dict[str | None, tuple[Callable[[Any], Any], Callable[[Any], Any]]] 
     "logodds": (logit, expit),
 }
 _OWN_SAMPLERS = "Call pm.sample() without step=, and PyMC's own samplers take over."
+
+
+class _Generator(np.random.Generator):
+    """Numba works out a plain generator's type in Python at every call, which can cost more than the call."""
+
+    _numba_type_ = numba.typeof(np.random.default_rng())
 
 
 @interruptible
@@ -122,7 +129,7 @@ class GibbsStep(BlockedStep):
 
     def set_rng(self, rng: Any) -> None:
         """Begin a new chain (PyMC 5)."""
-        self.rng = np.random.default_rng(rng)
+        self.rng = _Generator(np.random.default_rng(rng).bit_generator)
         self.tune = True  # parallel sampling does not reset it on a step that has been used
         self._chains: list[Iterator[Draw]] = []
 

@@ -4,6 +4,7 @@ Each graph is checked against its loop and then timed beside it, at the sizes of
 """
 
 import time
+from functools import partial
 
 import numpy as np
 import pytensor.tensor as pt
@@ -14,7 +15,7 @@ from bayescount.samplers.carlin_chib.candidates import Candidates
 from bayescount.samplers.carlin_chib.evidence import compiled_graph
 from bayescount.samplers.carlin_chib.lattice import _forward, running_sums
 
-LENGTH, WIDTH, NODES, REGIMES, POINTS = 300, 6, 14, 4, 40
+LENGTH, WIDTH, NODES, REGIMES, POINTS = 300, 6, 14, 4, 96
 
 
 def seconds(call, repeats=2000):
@@ -34,10 +35,9 @@ def sums(rng):
         rng.integers(NODES - 1, size=(1, LENGTH)),
     )
     ends, above = np.arange(NODES), bins[0] + 1
-    np.testing.assert_allclose(
-        np.tril(graph(*data, above)[0]), running_sums(*data, bins, ends)[0][:, 0], atol=1e-8
-    )
-    return lambda: running_sums(*data, bins, ends), lambda: graph(*data, above)
+    loop = partial(running_sums, *data, bins, ends, ends[:-1], ends[1:])
+    np.testing.assert_allclose(np.tril(graph(*data, above)[0]), loop()[0], atol=1e-8)
+    return loop, lambda: graph(*data, above)
 
 
 def paths(rng):
@@ -47,7 +47,7 @@ def paths(rng):
         totals.append(pt.logsumexp(links + (totals[-1] if totals else links[:, 0]), axis=1))
     graph = compiled_graph([scores, low, high], [pt.stack(totals)])
     last, first = (np.array(part) for part in np.tril_indices(NODES, -1))
-    starts, values = last.searchsorted(np.arange(NODES + 1)), rng.standard_normal((len(last), 1, 1))
+    starts, values = last.searchsorted(np.arange(NODES + 1)), rng.standard_normal((len(last), 1))
     candidates = Candidates(np.arange(NODES), np.zeros(NODES), first, last, starts, np.zeros((1, REGIMES)))
     flat = values.ravel()
     np.testing.assert_allclose(graph(flat, first, last)[0][:, -1], _forward(candidates, values)[0, 2:, -1])
@@ -55,7 +55,7 @@ def paths(rng):
 
 
 def gamma_likelihoods(rng):
-    """Of eight copies at each of five orders of one regime: the dear part of their importance weights."""
+    """Of 24 copies at each of four orders of one regime: the dear part of their importance weights."""
 
     @njit
     def loop(rows, points):

@@ -3,9 +3,11 @@
 The band is as wide as the number of gaps within the longest lag, so a seasonal lag costs little.
 """
 
-import numpy as np
-from scipy.linalg import lapack
+import math
 
+import numpy as np
+
+from bayescount.jit import compiled
 from bayescount.models.tar.laws.noise import draw_precisions
 from bayescount.models.tar.laws.problem import Problem
 from bayescount.models.tar.moves.completed import CompletedData
@@ -18,16 +20,12 @@ class Bridge:
     def __init__(self, problem: Problem) -> None:
         gaps = problem.inner_gaps
         times = gaps[:, None] + np.append(0, problem.lags)
-        gap, column = np.nonzero((times >= problem.start) & (times < problem.stop))
-        row = times[gap, column] - problem.start
-        by_row = np.lexsort((gap, row))
-        self._gap, self._column, self._row = gap[by_row], column[by_row], row[by_row]
-        ranks = 1 + np.arange(len(row)) - self._row.searchsorted(self._row)
-        self._later = np.repeat(np.arange(len(row)), ranks)
-        self._earlier = self._later - (np.arange(ranks.sum()) - np.repeat(ranks.cumsum() - ranks, ranks))
-        below = self._gap[self._later] - self._gap[self._earlier]
-        self._shape = len(gaps), below.max(initial=0) + 1
-        self._cells = self._gap[self._earlier] * self._shape[1] + below
+        gap, place = np.nonzero((times >= problem.start) & (times < problem.stop))
+        row = times[gap, place] - problem.start
+        column = np.where(place > 0, problem.fixed_columns + place - 1, -1)  # -1 is the response
+        self._entries = np.column_stack([row, gap, column])[np.lexsort((gap, row))]
+        row, gap, _ = self._entries.T
+        self._shape = len(gaps), (gap - gap[row.searchsorted(row)]).max(initial=0) + 1
         self._early = gaps[gaps < problem.start]
         mean, sd = problem.first_values[self._early].T
         self._first_mean, self._first_precision = problem.scaled(mean), (problem.scale / sd) ** 2
@@ -37,19 +35,61 @@ class Bridge:
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The step from the gaps' values to their mean, a draw about zero, and each row's regime."""
         (e, regime), (_, coefficients, variance) = data.residuals(state), state.regimes
-        slopes = -coefficients[:, data.fixed.shape[1] - 1 :]
-        slopes[:, 0] = 1.0
-        entries = (slopes / variance[:, None] ** 0.5)[regime[self._row], self._column]
-        weighted = entries * draw_precisions(rng, state.noise, e)[self._row]
-        count, width = self._shape
-        terms = weighted[self._later] * entries[self._earlier]
-        band = np.bincount(self._cells, terms, count * width).astype(float, copy=False).reshape(self._shape)
-        gradient = -1.0 * np.bincount(self._gap, weighted * e[self._row], count)
+        band, step = np.zeros(self._shape), np.zeros(self._shape[0])
         if early := len(self._early):
-            band[:early, 0] += self._first_precision
-            gradient[:early] += self._first_precision * (self._first_mean - data.x[self._early])
-        lower, failed = lapack.dpbtrf(band.T, lower=1)
-        if failed:  # an explosive equation over a long run can leave no correct digit: the gaps then stay
-            return np.full(count, np.nan), np.full(count, np.nan), regime
-        step = lapack.dpbtrs(lower, gradient, lower=1)[0]
-        return step, lapack.dtbtrs(lower, rng.standard_normal(count), uplo="L", trans="T")[0], regime
+            band[:early, 0] = self._first_precision
+            step[:early] = self._first_precision * (self._first_mean - data.x[self._early])
+        rows = e, regime, draw_precisions(rng, state.noise, e)
+        _add_rows(band, step, self._entries, rows, coefficients, variance)
+        deviate = rng.standard_normal(len(step))
+        if not _solve(band, step, deviate):
+            # An explosive equation over a long run can leave no correct digit: the gaps then stay.
+            step[:] = np.nan
+        return step, deviate, regime
+
+
+@compiled
+def _add_rows(
+    band: np.ndarray,
+    gradient: np.ndarray,
+    entries: np.ndarray,
+    rows: tuple[np.ndarray, np.ndarray, np.ndarray],
+    coefficients: np.ndarray,
+    variance: np.ndarray,
+) -> None:
+    """`band[i, k]` is the precision between gaps i and i + k."""
+    (e, regime, precision), slopes = rows, np.zeros(len(entries))
+    for i in range(len(entries)):
+        row, gap, column = entries[i, 0], entries[i, 1], entries[i, 2]
+        slopes[i] = (1.0 if column < 0 else -coefficients[regime[row], column]) / math.sqrt(
+            variance[regime[row]]
+        )
+        gradient[gap] -= precision[row] * slopes[i] * e[row]
+        for k in range(i, -1, -1):
+            if entries[k, 0] != row:
+                break
+            band[entries[k, 1], gap - entries[k, 1]] += precision[row] * slopes[i] * slopes[k]
+
+
+@compiled
+def _solve(band: np.ndarray, gradient: np.ndarray, normals: np.ndarray) -> bool:
+    """In place, for the precision LL': L, (LL')^-1 `gradient`, and L'^-1 `normals`. False if there is no such L."""
+    count, width = band.shape
+    for i in range(count):
+        if not band[i, 0] > 0:
+            return False
+        pivot, reach = math.sqrt(band[i, 0]), min(width, count - i)
+        gradient[i] /= pivot
+        for k in range(reach):
+            band[i, k] /= pivot
+        for k in range(1, reach):
+            gradient[i + k] -= band[i, k] * gradient[i]
+            for m in range(k, reach):
+                band[i + k, m - k] -= band[i, k] * band[i, m]
+    for i in range(count - 1, -1, -1):
+        for k in range(1, min(width, count - i)):
+            gradient[i] -= band[i, k] * gradient[i + k]
+            normals[i] -= band[i, k] * normals[i + k]
+        gradient[i] /= band[i, 0]
+        normals[i] /= band[i, 0]
+    return True

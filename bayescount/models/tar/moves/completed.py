@@ -1,7 +1,10 @@
 """A chain's own copy of the data, with every gap filled. Moves on the gaps change it in place."""
 
+import math
+
 import numpy as np
 
+from bayescount.models.tar.laws.noise import log_kernel
 from bayescount.models.tar.laws.problem import Problem, interpolated
 from bayescount.models.tar.moves.conditional import standardized_residuals
 from bayescount.models.tar.moves.state import State
@@ -39,6 +42,10 @@ class CompletedData:
         inside = self._bins != np.searchsorted(self._high, self.z, side="right")
         inside &= problem.infers_thresholds
         self.loose = np.intersect1d(np.union1d(unknown, np.flatnonzero(inside)), self._deciding)
+        self._moving = bool(len(unknown))  # whether the values that decide regimes can change
+        # In one memory layout, so that one compilation serves every model.
+        self.shared_columns = np.ascontiguousarray(problem.design.shared[problem.start : problem.stop])
+        self.shared_prior = problem.shared_prior._make(map(np.ascontiguousarray, problem.shared_prior))
         self.fixed = np.column_stack([np.ones(len(x)), problem.design.covariates])  # time by column
         self.rows = np.zeros((len(self.times), problem.fixed_columns + len(problem.lags) + 1))
         self.scored, self.bins = np.ones(len(self.times)), self._bins[self._deciding]
@@ -46,13 +53,15 @@ class CompletedData:
             rng.integers(problem.design.candidates.shape[1] or 1, size=len(problem.design.gaps))
         )
         self.refresh()
+        self.rebin()
 
     def refresh(self) -> None:
         """Follow a change in the imputed values."""
         self.rows[:, self.fixed.shape[1] :] = self.x[self._lagged]
         if self.problem.hurdle is not None:
             self.scored = 1.0 * (self.rows[:, -1] != self.zero)
-        self.rebin()
+        if self._moving:
+            self.rebin()
 
     def rebin(self) -> None:
         if len(self.loose):
@@ -92,19 +101,27 @@ class CompletedData:
     def update_positions(self, rng: np.random.Generator, state: State) -> None:
         """Redraw each cell's candidate from its prior: a Metropolis move where that changes a row's regime."""
         used, values = state.partition.bounds[1:-1] - 1, self.z[self.loose]
-        before, self.positions = self.positions, rng.random(len(self.positions))
-        contested = [
-            cell for cell in used if ((values > self._low[cell]) & (values < self._high[cell])).any()
-        ]
-        self.positions[contested] = before[contested]
+        before, old = self.positions, self._candidates(used)
+        self.positions = rng.random(len(before))
+        new = self._candidates(used)
+        cuts, crossed = ((values > old[:, None]) != (values > new[:, None])).nonzero()
+        rows = self.loose[crossed] + (self.problem.delays[state.partition.delay] - self.problem.start)
+        gains = [0.0] * len(used)
+        for j, row in zip(cuts.tolist(), rows.tolist(), strict=True):
+            if 0 <= row < len(self.rows) and self.scored[row]:
+                leaves, joins = (j + 1, j) if new[j] > old[j] else (j, j + 1)
+                gains[j] += self._log_density(state, row, joins) - self._log_density(state, row, leaves)
+        for cell, gain in zip(used.tolist(), gains, strict=True):
+            if gain and not -rng.standard_exponential() < gain:
+                self.positions[cell] = before[cell]
         self.rebin()
-        for cell in contested:
-            old, height = self.positions[cell], self.log_likelihood(state)
-            self.positions[cell] = rng.random()
-            self.rebin()
-            if not -rng.standard_exponential() < self.log_likelihood(state) - height:
-                self.positions[cell] = old
-                self.rebin()
+
+    def _log_density(self, state: State, row: int, regime: int) -> float:
+        """Up to the noise law's constant."""
+        (_, coefficients, variance), effect = state.regimes, state.shared.effect
+        mean = self.rows[row, :-1] @ coefficients[regime] + (effect[row] if len(effect) else 0.0)
+        sigma = math.sqrt(variance[regime])
+        return log_kernel(state.noise, float(self.rows[row, -1] - mean) / sigma) - math.log(sigma)
 
     def update_covariates(self, rng: np.random.Generator, state: State) -> None:
         """At each gap, a Gibbs choice among the present candidate and a few random ones."""

@@ -26,7 +26,7 @@ from bayescount.models.tar.laws.regression import RegimePrior
 from bayescount.samplers.carlin_chib.structure import Partition, Regimes, Regression
 from bayescount.samplers.draws import choose, log_sum, slice_shift
 
-_COPIES = 8
+_COPIES = 24
 _TAIL = 6.0  # the pseudo-prior's degrees of freedom
 
 

@@ -4,7 +4,6 @@ import numpy as np
 
 from bayescount.models.tar.laws.noise import GAMMA
 from bayescount.models.tar.laws.problem import GAP_RANGE, Problem
-from bayescount.models.tar.laws.threshold_process import Transition
 from bayescount.models.tar.moves.bridge import Bridge
 from bayescount.models.tar.moves.completed import CompletedData
 from bayescount.models.tar.moves.dynamics import Dynamics, Support
@@ -48,7 +47,7 @@ def _runs(problem: Problem) -> Runs:
     distances = np.unique(np.concatenate([problem.lags, problem.delays, np.arange(1, z_order + 1)]))
     next_lag = distances[distances.searchsorted(np.arange(distances[-1] + 1))].astype(np.int64)
     spans = _groups(np.union1d(problem.inner_gaps, problem.z_gaps), 1)
-    return Runs(spans, missing, next_lag, bool(len(problem.z_gaps)), np.zeros(missing.shape))
+    return Runs(spans, missing, next_lag, np.zeros(missing.shape))
 
 
 class GapSampler:
@@ -58,12 +57,14 @@ class GapSampler:
         self._z_runs = self._runs._replace(
             spans=self._runs.spans[_counts(problem.z_gaps, self._runs.spans) > 0]
         )
-        self._bridge = Bridge(problem) if len(gaps) and zero_chance is None else None
         spans = _groups(gaps, problem.start)
         spans = spans[_counts(gaps, spans) > 1]  # forward proposals suit a lone gap
         self._stretches = np.column_stack(
             [spans[:, 0], np.minimum(spans[:, 1] + problem.start, problem.stop)]
         )
+        may_decide = problem.z is None and problem.max_regimes > 1  # then forward proposals are needed anyway
+        bridged = len(self._stretches) if may_decide else len(gaps)
+        self._bridge = Bridge(problem) if bridged and zero_chance is None else None
         # Around a short gap the observed values say more than the noise does, so it is better left in place.
         self._carried = np.zeros(problem.stop, dtype=bool)
         for first, stop in _groups(gaps, 1):
@@ -102,8 +103,8 @@ class GapSampler:
         exact = self._bridge is not None and state.noise.code != GAMMA and not decides_regimes
         runs = self._z_runs if exact else self._runs
         if len(runs.spans):
-            law, process = self._dynamics(data, state), Transition()
-            if runs.has_z_gaps and problem.z_process is not None:
+            law, process = self._dynamics(data, state), None
+            if len(problem.z_gaps) and problem.z_process is not None:
                 # The model integrates these parameters out; they are drawn only to be used here.
                 process = problem.z_process.transition(data.z, rng)
             update_runs(rng, data.series, runs, law, process)

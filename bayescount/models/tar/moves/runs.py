@@ -29,13 +29,17 @@ class Runs(NamedTuple):
     spans: np.ndarray  # rows: the first time of a run, and one past its last
     missing: np.ndarray  # like the series; trailing values of x do not count
     next_lag: np.ndarray  # entry k: the shortest distance from k up at which one value bears on another
-    has_z_gaps: bool
     saved: np.ndarray  # room for a copy of the series
 
 
 @inner
 def _log_weight(
-    series: np.ndarray, runs: Runs, law: Dynamics, process: Transition, block: tuple[int, int], forward: bool
+    series: np.ndarray,
+    runs: Runs,
+    law: Dynamics,
+    process: Transition | None,
+    block: tuple[int, int],
+    forward: bool,
 ) -> float:
     """The densities that the block's gaps enter, less those that a `forward` proposal draws from."""
     first, stop = block
@@ -48,19 +52,20 @@ def _log_weight(
             return -np.inf
         if not (drawn and forward):
             total += x_log_density(law, series, t)
-        if runs.has_z_gaps and not (t < stop and runs.missing[-1, t]):
+        if process is not None and not (t < stop and runs.missing[-1, t]):
             total += z_log_density(process, series, t)
     return total
 
 
 @_without_allocation
 def update_runs(
-    rng: np.random.Generator, series: np.ndarray, runs: Runs, law: Dynamics, process: Transition
+    rng: np.random.Generator, series: np.ndarray, runs: Runs, law: Dynamics, process: Transition | None
 ) -> None:
     """Metropolis moves on blocks of every length, from one value to the whole run.
 
     A block is simulated forward in both series, which can change its regimes and its zeros. Then a smooth bump is
     added to its x, which suits a series so persistent that a simulation rarely meets the values that follow.
+    Without gaps in z, `process` is None, and the code for them is not compiled.
     """
     for run in range(len(runs.spans)):
         begin, end, length = runs.spans[run, 0], runs.spans[run, 1], 1
@@ -74,7 +79,7 @@ def update_runs(
                     bump = law.sigma[0] * rng.standard_normal() * 0.2 * (10.0 * length**1.5) ** rng.random()
                     for t in range(first, stop):
                         runs.saved[0, t], runs.saved[-1, t] = series[0, t], series[-1, t]
-                        if forward and runs.has_z_gaps and runs.missing[-1, t]:
+                        if forward and process is not None and runs.missing[-1, t]:
                             series[-1, t] = draw_z(rng, process, series, t)
                         if forward and runs.missing[0, t]:
                             series[0, t] = draw_x(rng, law, series, t)

@@ -11,7 +11,7 @@ from bayescount.models.tar.laws.problem import Problem
 from bayescount.models.tar.moves.completed import CompletedData
 from bayescount.models.tar.moves.level import normals_behind, smoothed
 from bayescount.models.tar.moves.lines import Position, slide, slide_tents
-from bayescount.models.tar.moves.shared import Joint, drift_log_prior
+from bayescount.models.tar.moves.shared import Joint, ScalesPrior, drift_log_prior
 from bayescount.models.tar.moves.state import Shared, State
 from bayescount.samplers.regression import conditional_law
 
@@ -22,7 +22,7 @@ def update_shared(rng: np.random.Generator, data: CompletedData, state: State) -
     """Slice moves along the axes of the normal posterior, which the level follows, and then on the level alone."""
     joint, shared, shape = Joint.of(data, state, data.scored), state.shared, state.noise.shape
     width, drift = len(joint.prior.mean), shared.drift
-    lower = conditional_law(*joint.leading(joint.gram(drift)[0], width), shared.shrinkage)[1]
+    lower = conditional_law(*joint.leading(joint.gram(drift), width), shared.shrinkage)[1]
     sd = np.exp(joint.prior.log_sd + joint.prior.loading @ shared.shrinkage)
     axes = np.linalg.inv(lower)
     means, normals = axes @ joint.rows[:, :-1].T, axes / sd
@@ -93,12 +93,13 @@ def _update_drift(
 
     `seen` is the level plus the noise, and the noise's precision.
     """
+    prior = ScalesPrior.of(problem)
 
     def height(shared: Shared) -> float:
         steps = shared.level[0] ** 2 + np.sum((shared.level[1:] - shared.level[:-1]) ** 2)
         walk = -len(shared.level) * math.log(shared.drift) - steps / shared.drift**2 / 2
         log_jacobian = normals_behind(*seen, shared.drift, shared.level)[1]
-        return log_likelihood(shared) + walk + log_jacobian + drift_log_prior(problem, shared.drift)
+        return log_likelihood(shared) + walk + log_jacobian + drift_log_prior(prior, shared.drift)
 
     normals, before = normals_behind(*seen, now.drift, now.level)[0], height(now)
     for _ in range(_DRIFT_STEPS):

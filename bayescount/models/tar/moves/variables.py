@@ -1,10 +1,12 @@
 """Between a chain's state and the free variables of the PyMC model."""
 
+import math
 from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
 
+from bayescount.jit import compiled
 from bayescount.models.tar.laws.problem import Problem
 from bayescount.models.tar.laws.threshold_process import MarkovChain
 from bayescount.models.tar.moves.completed import CompletedData
@@ -30,6 +32,7 @@ class FreeVariables:
 
     def __init__(self, rng: np.random.Generator, data: CompletedData, gaps: GapSampler | None) -> None:
         self._rng, self._data, self._gaps, self._idle = rng, data, gaps, _idle_draws(rng, data.problem)
+        self._floor = data.problem.law.shape_floor
 
     def of(self, state: State) -> dict[str, Any]:
         rng, data, problem, shared = self._rng, self._data, self._data.problem, state.shared
@@ -50,21 +53,12 @@ class FreeVariables:
 
     def _structure_and_regimes(self, state: State) -> dict[str, Any]:
         data, prior, now = self._data, self._data.problem.prior, state.regimes
-        used, cuts = len(now.variance), state.partition.bounds[1:-1].tolist()
-        variance, deviations, orders, position = next(self._idle)
-        variance[:used] = now.variance
-        coefficients = prior.mean + deviations * np.sqrt(variance)[:, None]
-        for j, size in enumerate(now.sizes.tolist()):
-            orders[j], coefficients[j, :size] = size - data.fixed.shape[1], now.coefficients[j, :size]
+        used, (variance, coefficients, orders, position) = len(now.variance), next(self._idle)
+        _fill_regimes(variance, coefficients, orders, now, prior.mean, data.fixed.shape[1])
         if prior.positive:
             coefficients[:used, 0] -= np.sqrt(now.variance * state.noise.shape)
-        for j, cut in enumerate(cuts):
-            if not len(
-                data.loose
-            ):  # no value can lie inside a cell, so a threshold's place within it is uniform
-                data.positions[cut - 1] = position[j]
-            position[j] = cut - 1 + data.positions[cut - 1]
-        position[used - 1 :] *= len(data.positions)
+        # Where no value can lie inside a cell, a threshold's place within it is uniform.
+        _fill_positions(position, state.partition.bounds, data.positions, not len(data.loose))
         return {
             "regimes": used,
             "delay_choice": state.partition.delay,
@@ -72,8 +66,40 @@ class FreeVariables:
             "orders": orders,
             "scaled_variance": variance,
             "scaled_coefficients": coefficients,
-            "shape_excess": state.noise.shape - data.problem.law.shape_floor,
+            "shape_excess": state.noise.shape - self._floor,
         }
+
+
+@compiled
+def _fill_regimes(
+    variance: np.ndarray,
+    deviations: np.ndarray,
+    orders: np.ndarray,
+    now: Regimes,
+    mean: np.ndarray,
+    fixed: int,
+) -> None:
+    """Put the regimes in use into a draw from the prior, whose `deviations` become coefficients."""
+    for j in range(len(variance)):
+        size = 0
+        if j < len(now.sizes):
+            size, variance[j], orders[j] = now.sizes[j], now.variance[j], now.sizes[j] - fixed
+        for k in range(len(mean)):
+            idle = mean[k] + deviations[j, k] * math.sqrt(variance[j])
+            deviations[j, k] = now.coefficients[j, k] if k < size else idle
+
+
+@compiled
+def _fill_positions(uniforms: np.ndarray, bounds: np.ndarray, shares: np.ndarray, redraw: bool) -> None:
+    """`uniforms` become each threshold's cell, from 0, plus its share of the way across. Idle ones lie anywhere."""
+    for j in range(len(uniforms)):
+        if j < len(bounds) - 2:
+            cell = bounds[j + 1] - 1
+            if redraw:
+                shares[cell] = uniforms[j]
+            uniforms[j] = cell + shares[cell]
+        else:
+            uniforms[j] *= len(shares)
 
 
 def _continued(rng: np.random.Generator, data: CompletedData, shared: Shared) -> Shared:
