@@ -84,6 +84,8 @@ def _on_times(values: Any, times: pd.Index, name: str, fitted: pd.Index) -> pd.S
             f"The fitted series {span_of(fitted)}, but the new {name} {span_of(column.index)}. "
             "Give it the same kind of index, or pass a list of the next values."
         )
+    if zone := getattr(fitted, "tz", None):  # or pandas would join them in UTC, and lose the local clock
+        column = column.tz_convert(zone)
     if fitted.dtype.kind == "f":  # decimal years from two sources differ in their last digits
         at = fitted.get_indexer(column.index, method="nearest", tolerance=1e-6)
         column = column.set_axis(np.where(at < 0, column.index, fitted[at]))

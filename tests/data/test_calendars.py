@@ -279,7 +279,8 @@ def test_a_timetable_in_a_saved_fit(name, tmp_path):
     fit = bc.INAR(period=period).fit(y, draws=20, tune=10, chains=1, random_seed=1, progressbar=False)
     fit.save(tmp_path / "fit.nc")
     forecasts = [one.forecast(9, random_seed=1).summary() for one in (fit, bc.load(tmp_path / "fit.nc"))]
-    pd.testing.assert_frame_equal(*forecasts)
+    # As text, since pandas 2 takes the same zone from pytz and from zoneinfo for two types.
+    pd.testing.assert_frame_equal(*(forecast.rename(index=str) for forecast in forecasts))
     assert_same(forecasts[0].index, times[100:109])
 
 

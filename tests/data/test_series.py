@@ -190,6 +190,13 @@ def test_polars_and_arrow(library):
         assert longer.inputs.exog[4:].tolist() == [[7, 1], [8, 0]]
 
 
+def test_newer_values_in_another_zone_keep_the_local_clock():
+    y = pd.Series(np.arange(30.0), pd.date_range("2021-03-01", periods=30, freq="h", tz="Europe/Berlin"))
+    longer, _ = continued(as_data(y[:20]), y[20:].tz_convert("UTC"), {})
+    assert list(longer.y) == list(y)
+    assert list(longer.timeline.seasons(24)) == list(y.index.hour)
+
+
 def test_the_first_level_of_a_polars_enum_is_the_baseline():
     polars = pytest.importorskip("polars")
     size = polars.Series("size", ["small", "large", None, "small"], polars.Enum(["small", "large"]))
