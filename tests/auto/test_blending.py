@@ -12,12 +12,12 @@ def walks(rng, mean, sd, count=4000):
     return mean + sd * rng.normal(size=(count, 4)).cumsum(axis=1)
 
 
-def test_a_quantile_is_two_parts_the_members_mean_and_one_part_their_mixture():
+def test_a_quantile_is_halfway_between_the_members_mean_and_their_mixture():
     rng, levels = np.random.default_rng(0), np.array([0.05, 0.25, 0.5, 0.75, 0.95])
     pooled = blend([walks(rng, 0, 1), walks(rng, 2, 1.5)], np.array([0.5, 0.5]), rng)
     grid = np.linspace(-6, 9, 3001)
     mixture = np.interp(levels, (stats.norm.cdf(grid) + stats.norm(2, 1.5).cdf(grid)) / 2, grid)
-    expected = (2 * stats.norm(1, 1.25).ppf(levels) + mixture) / 3
+    expected = (stats.norm(1, 1.25).ppf(levels) + mixture) / 2
     errors = (pooled[:, :1] < expected).mean(axis=0) - levels
     assert (np.abs(errors) < 4 * np.sqrt(levels * (1 - levels) / 4000)).all()
 

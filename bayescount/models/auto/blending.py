@@ -5,15 +5,14 @@ from collections.abc import Sequence
 import numpy as np
 
 _TRIM = 0.2  # of the weight, at each end
-_MIXTURE = 1 / 3  # of each quantile
 _FENCE = 2  # usual ranges, beyond the usual range
 
 
 def blend(paths: Sequence[np.ndarray], weights: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """Sample by time, as each of `paths` is.
 
-    At each time, a quantile is mostly the trimmed weighted mean of the members' quantiles, in which one that explodes
-    is outvoted. That is no wider where they disagree, so the rest is their mixture's quantile. Each path keeps the
+    At each time, half of a quantile is the trimmed weighted mean of the members' quantiles, in which one that explodes
+    is outvoted. That is no wider where they disagree, so the other half is their mixture's quantile. Each path keeps the
     ranks of one member's path, and the members supply paths in proportion to their weights.
     """
     count, times = paths[0].shape
@@ -25,7 +24,7 @@ def blend(paths: Sequence[np.ndarray], weights: np.ndarray, rng: np.random.Gener
         agreed = _trimmed_mean(np.sort(values), weights)
         mixture = np.fmax(np.fmin(np.sort(values[sources, rows]), agreed[-1]), agreed[0])
         ranks = _ranks(_ranks(values, rng)[sources, rows], rng)
-        pooled[:, time] = (agreed + _MIXTURE * (mixture - agreed))[ranks]
+        pooled[:, time] = (agreed + mixture)[ranks] / 2
     return pooled
 
 

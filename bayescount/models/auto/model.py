@@ -77,7 +77,7 @@ class Auto(Model):
     It finds the series' support and seasons, and fits a few autoregressions and count models that differ in scale,
     drift, memory and regimes. Each quantile of a forecast or an imputation is::
 
-        Q(p) = 2/3 (trimmed mean of the members' Q_k(p)) + 1/3 (Q(p) of their mixture),  weights w_k ~ S_k^-8
+        Q(p) = (trimmed mean of the members' Q_k(p) + Q(p) of their mixture) / 2,  with weights w_k ~ S_k^-8
 
     where S_k is member k's CRPS in forecasting the series' own past, one to six steps ahead. Draws are joint paths.
     Whole numbers stay whole, and a series that is never negative stays so.

@@ -22,13 +22,13 @@ from bayescount.models.auto.blending import blend, fences
 from bayescount.models.auto.members import FAMILIES, seen_by
 
 _OUTBREAK_VALUES = 2
-_MAX_RHAT = 1.1
+_MAX_RHAT, _RHAT_NOISE = 1.1, 50
 
 
 def converged(member: Posterior) -> bool:
-    """Well enough for a share in a forecast."""
-    table = member.convergence
-    return bool((table["r_hat"][table["share"] > 0.5] <= _MAX_RHAT).all())
+    """Well enough for a share in a forecast. In a very short run, R-hat is too noisy to drop a member by."""
+    table, limit = member.convergence, max(_MAX_RHAT, 1 + _RHAT_NOISE / member.count)
+    return bool((table["r_hat"][table["share"] > 0.5] <= limit).all())
 
 
 @dataclass(frozen=True)
