@@ -11,9 +11,9 @@ _FENCE = 2  # usual ranges, beyond the usual range
 def blend(paths: Sequence[np.ndarray], weights: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """Sample by time, as each of `paths` is.
 
-    At each time, half of a quantile is the trimmed weighted mean of the members' quantiles, in which one that explodes
-    is outvoted. That is no wider where they disagree, so the other half is their mixture's quantile. Each path keeps the
-    ranks of one member's path, and the members supply paths in proportion to their weights.
+    At each time, half of a quantile is the trimmed weighted mean of the members' quantiles, in which one that
+    explodes is outvoted. That is no wider where they disagree, so the other half is their mixture's quantile. Each
+    path keeps the ranks of one member's path, and the members supply paths in proportion to their weights.
     """
     count, times = paths[0].shape
     rows = np.arange(count)
