@@ -11,7 +11,7 @@ from bayescount.data.series import as_data
 
 N, HORIZON, ALPHA, BETA, AR_SD = 80, 3, 6.0, 5.0, 0.3
 SHAPES = {"t": ("df", 2.0, 3.0, 0.5), "gamma": ("shape", 0.0, 4.0, 1.5)}  # name, floor, Gamma prior
-RUN = {"draws": 600, "tune": 150, "chains": 1, "progressbar": False}
+RUN = {"draws": 400, "tune": 100, "chains": 1, "progressbar": False}
 PERIOD, DRIFT, STAND_IN = 6, (np.log(0.15), 0.5), 0.1
 
 
