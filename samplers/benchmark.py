@@ -52,19 +52,6 @@ def verdict(margin):
     return "" if np.isnan(margin) else "met" if margin >= 0 else "MISSED"
 
 
-def rate(contender, args):
-    """The median rate, with that run's slowest parameter and number of draws."""
-    rates = []
-    for seed in range(1, args.seeds + 1):
-        with baselines.warming_up():  # at every seed, because a baseline compiles its data into its graph
-            contender(seed)()
-        with baselines.drawing(args.draws or 1000):
-            result, seconds = timed(contender(seed))
-        name, ess = baselines.slowest(result)
-        rates.append((ess / seconds, name, baselines.draws_of(result)))
-    return sorted(rates)[len(rates) // 2]
-
-
 def speed(args):
     print_row(
         "Work",
@@ -79,7 +66,7 @@ def speed(args):
         rates, notes = {}, []
         for name, contender in ({"ours": row.ours} | ({} if args.alone else row.baselines)).items():
             try:
-                rates[name] = rate(contender, args)
+                rates[name] = baselines.rate(contender, args.seeds, args.draws or 1000)
             except baselines.Skipped as reason:
                 notes.append(f"{name} skipped: {reason}")
         if "ours" not in rates:

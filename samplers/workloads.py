@@ -13,7 +13,6 @@ from collections.abc import Callable
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
-from statistics import median
 from typing import NamedTuple
 
 import baselines
@@ -63,21 +62,22 @@ def measure(name, source, seeds):
     return float(done.stdout.splitlines()[-1])
 
 
-def with_gaps(seeds):
-    """Effective draws of the slowest parameter per CPU second."""
+def median_rate(contender, seeds):
+    return baselines.rate(contender, seeds, 1000)[0]
+
+
+def with_gaps(seed):
     from baselines.tar import DESIGNS
 
-    rates = []
-    for seed in range(1, seeds + 1):
-        y, z = (np.array(series) for series in DESIGNS["t 2"].simulate(seed, 300))
-        y[np.random.default_rng(seed).choice(300, 60, replace=False)] = np.nan
-        call = partial(bc.TAR().fit, y, threshold_series=z, cores=1, **QUIET)
-        with baselines.warming_up():
-            call()
-        with baselines.drawing(1000):
-            fit, seconds = timed(call)
-        rates.append(baselines.slowest(fit)[1] / seconds)
-    return median(rates)
+    y, z = (np.array(series) for series in DESIGNS["t 2"].simulate(seed, 300))
+    y[np.random.default_rng(seed).choice(300, 60, replace=False)] = np.nan
+    return partial(bc.TAR().fit, y, threshold_series=z, cores=1, **QUIET)
+
+
+def thinning(name, seed):
+    from baselines.thinning import ROWS
+
+    return next(row for row in ROWS if row.name == name).ours(seed)
 
 
 def backtest(model, series, _):
@@ -115,7 +115,11 @@ def first_demo(_):
 
 
 WORK = {
-    "t TAR, n = 300, a fifth missing at random": Work(with_gaps, "draws/s", 3),
+    "t TAR, n = 300, a fifth missing at random": Work(partial(median_rate, with_gaps), "draws/s", 3),
+    **{
+        name: Work(partial(median_rate, partial(thinning, name)), "draws/s", 1)
+        for name in ("Poisson INAR, n = 1000", "ThresholdINAR, wcb_cuts.csv", "BreakINAR, n = 500")
+    },
     "`bayescount fit ecoli.csv --column cases --horizon 52`": Work(automatic_fit, "s", 6),
     **{
         f"Backtest of `{model}()` on {series}": Work(partial(backtest, model, series), "s", 4)

@@ -101,6 +101,19 @@ def draws_of(result):
     return result._posterior.count if values is None else values.shape[0] * values.shape[1]
 
 
+def rate(contender, seeds, draws):
+    """The median of the effective draws per CPU second, with that run's slowest parameter and number of draws."""
+    rates = []
+    for seed in range(1, seeds + 1):
+        with warming_up():  # at every seed, because a baseline compiles its data into its graph
+            contender(seed)()
+        with drawing(draws):
+            result, seconds = timed(contender(seed))
+        name, ess = slowest(result)
+        rates.append((ess / seconds, name, draws_of(result)))
+    return sorted(rates)[len(rates) // 2]
+
+
 def pymc_draws(model, names, seed, nuts_sampler="pymc", **options):
     """Four chains of a hand-written PyMC model, by PyMC's own NUTS or by "nutpie"."""
     import pymc as pm
