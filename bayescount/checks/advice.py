@@ -125,8 +125,9 @@ def advise(posterior: Posterior, failed: Mapping[str, Test]) -> list[str]:
         clauses.setdefault(fault, []).append(clause)
     symptoms = {fault: ". ".join(found[:2]) for fault, found in clauses.items()}
     if symptoms and posterior.model is not posterior.process_model:
+        strongest = [found[0] for found in clauses.values()][:3]
         return [
-            f"The heaviest of the pooled models misses something. {'. '.join(symptoms.values())}. "
+            f"The heaviest of the pooled models misses something. {'. '.join(strongest)}. "
             "To see whether the pool's forecasts suffer, use bc.backtest."
         ]
     remedies = _remedies(posterior, failed)

@@ -128,7 +128,9 @@ def write_files(answer: Answer, options: Namespace, out: Destination) -> dict[st
 
 
 def present(fit: Fit, answer: Answer, options: Namespace, out: Destination) -> Result:
-    result, structure, checks = Result(), fit.structure(), answer.checks
+    with stage("checking"):
+        structure, checks = fit.structure(), answer.checks
+        result = Result(told=[*answer.doubts, *answer.diagnostics])
     result.add(**model_fields(fit.model), column=fit.series.name, seed=fit.random_seed)
     result.add(**write_files(answer, options, out))
     tables = {"regimes": structure.regimes, "thresholds": structure.thresholds, "orders": structure.orders}
@@ -148,7 +150,7 @@ def present(fit: Fit, answer: Answer, options: Namespace, out: Destination) -> R
     for key, section in (answer.sections() | (answer.details() if options.details else {})).items():
         if key == "forecast" and answer.forecast is not None:
             result.add(forecast_text(answer.forecast, options, _BRIEF_ROWS[key]))
-        elif section.tables:
+        elif section.tables or section.notes:
             result.add(
                 terminal.section(section, None if options.details else _BRIEF_ROWS.get(key, _OTHER_ROWS))
             )

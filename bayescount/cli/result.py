@@ -15,6 +15,7 @@ from bayescount.data.wording import written
 class Result:
     blocks: list[str] = field(default_factory=list)
     values: dict[str, Any] = field(default_factory=dict)
+    told: list[str] = field(default_factory=list)  # warnings that the text covers
 
     def add(self, text: str | None = None, **values: Any) -> None:
         self.blocks += [text] if text else []

@@ -63,7 +63,7 @@ def _run(options: Namespace) -> None:
         else:
             text = result.text()
             if sys.stderr.isatty() and sys.__stdout__ is not None and sys.__stdout__.isatty():
-                waiting[:] = [doubt for doubt in waiting if doubt not in result.values.get("doubts", ())]
+                waiting[:] = [doubt for doubt in waiting if doubt not in result.told]
     print(printable(text, sys.stdout), flush=True)
 
 

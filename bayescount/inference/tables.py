@@ -92,6 +92,8 @@ def effect_sentences(posterior: Posterior) -> list[str]:
         if part or not np.isclose(lasting[0], middle, rtol=0.01, atol=0):
             later = f"by {lasting[0]:.3g}" if np.isfinite(lasting[0]) else "without bound"
             sentence += f" at once, and {f'{name} ' * bool(part)}{later} in the long run"
+        elif ratio and not low <= 1 <= high and 0.01 <= abs(middle - 1) < 1:
+            sentence += f", which is {abs(middle - 1):.0%} {'more' if middle > 1 else 'less'}"
         sentences.append(
             sentence + ("; the data do not show that it matters." if low <= ratio <= high else ".")
         )

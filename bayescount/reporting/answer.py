@@ -1,5 +1,6 @@
 """All that is told of a fit, computed once and put in reading order, for the terminal and the report alike."""
 
+import re
 import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
@@ -9,9 +10,10 @@ from typing import Any
 import pandas as pd
 
 from bayescount.checks.advice import without_other_models
+from bayescount.checks.claims import claim_doubts
 from bayescount.checks.suite import Checks, checks_of
 from bayescount.errors import BayescountWarning, ForecastWarning
-from bayescount.inference import tables
+from bayescount.inference import sensitivity, tables
 from bayescount.inference.posterior import Posterior
 from bayescount.reporting import sections, sentences
 from bayescount.reporting.protocols import Fitted, Pooled, Predicted
@@ -22,6 +24,11 @@ NO_FUTURE = (
     "There is no forecast, because the future of the covariates or the exposure was not given. Pass it as "
     "exog= (--future FILE), or pass exog='simulate' (--simulate-exog) to draw it from their past."
 )
+OLD_RULES = (
+    "The forecast assumes that the series keeps to its old rules. If the latest value is the start of something new, "
+    "such as an outbreak, the forecast will be too low."
+)
+_ON_ORDERS = re.compile(r"\bautoregressive orders? (?:is|are) \d|^An order counts")
 
 
 def has_components(posterior: Posterior) -> bool:
@@ -113,7 +120,8 @@ class Answer:
         if self.forecast is None:
             return [self.spell(NO_FUTURE)]
         risk = [] if self.above is None else [sentences.risk(self.forecast, self.above)]
-        return [*sentences.outlook(self.forecast, self.prob), *risk]
+        alarmed = self.news and self.posterior.residual_laws().cdf_below[-1] >= 0.99
+        return [*sentences.outlook(self.forecast, self.prob), *risk, *[OLD_RULES] * bool(alarmed)]
 
     @property
     def all_findings(self) -> list[str]:
@@ -129,31 +137,47 @@ class Answer:
     def findings(self) -> list[str]:
         """The answer itself: an unusual value first, then the series, its future, its causes and its regimes."""
         posterior = self.posterior
-        effects = tables.effect_sentences(posterior)
-        elsewhere = {*self.news, *effects, *self.fit.warnings}
-        elsewhere |= set(self.fit.reasons if isinstance(self.fit, Pooled) else ())
         found = [*self.news, sentences.kind_of_series(posterior.data)]
         if self.components is not None:
             found += sentences.level_and_season(posterior.process, self.components)
         found += self.outlook
         if not self.news:
             found.append("The latest values are not unusually high, given those before them.")
-        found += effects
-        found += [
-            self.advice(finding) for finding in self.fit.structure().findings if finding not in elsewhere
-        ]
+        found += tables.effect_sentences(posterior)
+        found += [self.advice(finding) for finding in self._on_regimes() if not _ON_ORDERS.search(finding)]
         if len(self.checks.table) and not self.checks._faults:
             found.append(
                 f"The model passes all {len(self.checks.table)} checks of whether it suits the data."
             )
         return list(filter(None, found))
 
+    def _on_regimes(self) -> list[str]:
+        """Of a pool, what the member that looks for regimes finds. That the others assume one says nothing."""
+        if not isinstance(self.fit, Pooled):
+            elsewhere = {*self.news, *tables.effect_sentences(self.posterior), *self.fit.warnings}
+            return [finding for finding in self.fit.structure().findings if finding not in elsewhere]
+        for name, member in self.fit.members.items():
+            posterior = member._posterior
+            if len((found := posterior.structure()).regimes) > 1:
+                share = sentences.percent(self.fit.weights[name])
+                doubts = [d for d in claim_doubts(posterior) if d not in self.fit.warnings]
+                said = [finding for finding in found.findings if not _ON_ORDERS.search(finding)]
+                opening = f"One of the pooled models, with {share} of the weight, looks for regimes."
+                return [" ".join([opening, *said, *sensitivity.reversal(posterior)]), *doubts]
+        return ["None of the pooled models has regimes, so this fit does not say whether the series has any."]
+
+    @property
+    def diagnostics(self) -> list[str]:
+        """The warnings on R-hat and ESS, which `doubts` puts in plain words."""
+        return list(map(self.advice, self.posterior.convergence_doubts))
+
     @cached_property
     def doubts(self) -> list[str]:
         checks = self.checks
         faults = () if len(checks.table) and not checks._faults else checks.verdict
         found = (*self.noted, *self.fit.warnings, *self.prediction_doubts, *faults)
-        return list(dict.fromkeys(filter(None, map(self.advice, found))))
+        plain = dict.fromkeys(self.diagnostics, self.spell(sentences.unsettled(self.posterior)))
+        return list(dict.fromkeys(plain.get(doubt, doubt) for doubt in map(self.advice, found) if doubt))
 
     def sections(self) -> dict[str, Section]:
         """What follows the answer, by key."""
@@ -161,7 +185,7 @@ class Answer:
         if self.forecast is not None:
             found["forecast"] = sections.forecast(self.forecast, self.prob, self.above)
         if self.effects is not None:
-            found["effects"] = sections.effects(self.effects, data.name, self.prob)
+            found["effects"] = sections.effects(self.posterior, self.prob)
         if gaps := {str(data.series(which).name): table for which, table in self.gaps.items() if len(table)}:
             found["gaps"] = sections.imputations(gaps, self.prob)
         if self.surprises["alarm"].any():
@@ -172,8 +196,10 @@ class Answer:
 
     def details(self) -> dict[str, Section]:
         """What specialists ask for, by key."""
+        structure = self.fit.structure()
+        orders = list(filter(_ON_ORDERS.search, structure.findings))
         return {
-            "structure": sections.structure(self.fit.structure(), self.posterior),
-            "parameters": sections.parameters(self.summary, self.posterior),
+            "structure": sections.structure(structure, self.posterior, orders),
+            "parameters": sections.parameters(self.summary, self.posterior, self.diagnostics),
             "checks": sections.checks(self.checks),
         }

@@ -59,7 +59,7 @@ def write_answer(answer: Answer, path: str | os.PathLike[str], overwrite: bool) 
             drawing.advance()
         body.append(markup.tag("h2", "For specialists"))
         for key, section in details.items():
-            if section.tables or panels.get(key):
+            if section.notes or section.tables or panels.get(key):
                 body.append(markup.folded(section.title, _section(section, panels.get(key, {})), "part"))
             drawing.advance()
     made = (

@@ -1,4 +1,4 @@
-"""Seasons by their names in the calendar."""
+"""Steps and seasons by their names in the calendar."""
 
 import calendar
 
@@ -9,6 +9,16 @@ from bayescount.data.timeline import Timeline
 from bayescount.inference.process import Process
 
 _YEAR = 365.25  # days
+_DAYS_IN = {
+    "minute": 1 / 1440,
+    "hour": 1 / 24,
+    "day": 1,
+    "week": 7,
+    "month": _YEAR / 12,
+    "quarter": _YEAR / 4,
+    "year": _YEAR,
+}
+_EVERY = {"hour": "hourly", "day": "daily", "week": "weekly", "month": "monthly", "year": "yearly"}
 
 
 def _clock(index: pd.Index) -> tuple[pd.DatetimeIndex, float] | None:
@@ -18,6 +28,18 @@ def _clock(index: pd.Index) -> tuple[pd.DatetimeIndex, float] | None:
     if not isinstance(index, pd.DatetimeIndex) or len(index) < 2:
         return None
     return index, (index[-1] - index[0]) / pd.Timedelta(days=1) / (len(index) - 1)
+
+
+def span_name(index: pd.Index, steps: float = 1) -> str | None:
+    """Such as "week", if that is how long `steps` steps last."""
+    if (clock := _clock(index)) is None:
+        return None
+    return next((name for name, days in _DAYS_IN.items() if abs(steps * clock[1] / days - 1) < 0.03), None)
+
+
+def cycle_name(index: pd.Index, period: float) -> str:
+    every = _EVERY.get(span_name(index, period) or "")
+    return f"{every} cycle" if every else f"cycle of {period:.4g} {span_name(index) or 'step'}s"
 
 
 def _places(index: pd.Index, period: float) -> pd.Categorical | None:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,6 +12,7 @@ from bayescount.data.wording import counted, written
 from bayescount.display import short
 from bayescount.inference.posterior import Posterior
 from bayescount.inference.structure import Structure
+from bayescount.inference.tables import effect_steps
 from bayescount.reporting import glossary
 from bayescount.reporting.protocols import Pooled, Predicted
 from bayescount.reporting.seasons import season_names
@@ -70,23 +72,44 @@ def surprises(table: pd.DataFrame) -> Section:
     alarms = table[table["alarm"]].iloc[::-1]
     note = (
         f"{len(alarms):,} of {len(table):,} values were above the alarm limit, which an ordinary value passes at "
-        "most once in 100 times, given the values before it."
+        f"most once in 100 times, given the values before it. "
+        f"Chance alone would give up to about {max(round(len(table) / 100), 1):,}."
     )
     names = {"observed": "observed", "expected": "expected", "upper": "limit"}
     shown = _rounded(alarms, names, (alarms["observed"] - alarms["expected"]).median())
     return Section("Unusually high values", [note], {"": shown} if len(alarms) else {})
 
 
-def effects(table: pd.DataFrame, name: str, prob: float) -> Section:
-    does = f"multiplies {name} by" if table.attrs["scale"] == "rate ratio" else f"adds to {name}"
-    note = (
-        f"What one more unit of each covariate {does}. The effect at once {_chance(prob)}; the long run is the "
-        "effect of a change that lasts."
+def effects(posterior: Posterior, prob: float) -> Section:
+    """Medians, for the changes that the findings speak of: one unit may be far outside a covariate's range."""
+    tail, rows = (1 - prob) / 2, {}
+    for label, effect in labelled_effects(posterior).items():
+        at_once = np.quantile(effect.at_once, [0.5, tail, 1 - tail], method="inverted_cdf")
+        rows[label] = [*at_once, np.quantile(effect.long_run, 0.5, method="inverted_cdf")]
+    table = pd.DataFrame.from_dict(rows, orient="index", columns=["effect", "low", "high", "long run"])
+    name = posterior.data.name
+    does = f"multiplies {name} by (1 means no effect)" if posterior.process.integer else f"adds to {name}"
+    note = f"What each change {does}. The effect {_chance(prob)}."
+    if np.allclose(table["effect"], table["long run"], atol=0):
+        table = table.drop(columns="long run")
+    else:
+        note += " It is the effect at once; the long run is that of a change that lasts."
+    return Section(
+        "Effects", [note], {"": table.rename_axis("change").map(lambda v: short(float(f"{v:.3g}")))}
     )
-    shown = table[["mean", "lower", "upper", "long_run"]].set_axis(
-        ["at once", "low", "high", "long run"], axis=1
-    )
-    return Section("Effects", [note], {"": shown.map(lambda value: short(float(f"{value:.3g}")))})
+
+
+def labelled_effects(posterior: Posterior) -> dict[str, Any]:
+    """The draws of each effect, under a name such as "rain + 10, regime 1"."""
+    assert posterior.process.terms is not None
+    steps = effect_steps(posterior.process.terms)
+    with np.errstate(over="ignore", divide="ignore"):
+        found = posterior.effects(np.array(list(steps.values())))
+    labelled = {}
+    for key, effect in found.items():
+        name, where = (key[0], f", regime {key[1]}") if isinstance(key, tuple) else (key, "")
+        labelled[f"{name} + {steps[name]:g}{where * (len(found) > len(steps))}"] = effect
+    return labelled
 
 
 def pool(fit: Pooled, advice: Callable[[str], str]) -> Section:
@@ -94,7 +117,9 @@ def pool(fit: Pooled, advice: Callable[[str], str]) -> Section:
     # The table says what the one sentence that lists every weight does.
     notes = [reason for reason in fit.reasons if not all(f"{name} (" in reason for name in fit.weights.index)]
     weighed = "The forecast pools these models. Those that forecast the series' own past better weigh more."
-    return Section("How the models compared", [*map(advice, notes), weighed], {"": table})
+    return Section(
+        "How the models compared", [weighed, " ".join(filter(None, map(advice, notes)))], {"": table}
+    )
 
 
 def comparison(table: pd.DataFrame) -> Section:
@@ -144,17 +169,17 @@ def _named_seasons(posterior: Posterior) -> dict[int, str]:
     return dict(enumerate(count > 1 and season_names(posterior.data.timeline, count) or []))
 
 
-def structure(found: Structure, posterior: Posterior) -> Section:
+def structure(found: Structure, posterior: Posterior, notes: list[str]) -> Section:
     names = _named_seasons(posterior)
     tables = {
         title: table.rename(index=names) if table.index.name == "season" else table
         for title, table in found.tables().items()
         if table.index.name != "member"  # a pool's weights have their own section
     }
-    return Section("Regimes and memory", tables=tables)
+    return Section("Regimes and memory", notes, tables)
 
 
-def parameters(table: pd.DataFrame, posterior: Posterior) -> Section:
+def parameters(table: pd.DataFrame, posterior: Posterior, doubts: list[str]) -> Section:
     names, dims = _named_seasons(posterior), posterior.process.dims
 
     def named(label: str) -> str:
@@ -173,7 +198,7 @@ def parameters(table: pd.DataFrame, posterior: Posterior) -> Section:
         notes.append(f"These are the parameters of {member}.")
     if condition := table.attrs.get("conditional_on"):
         notes.append(f"They hold given {condition}.")
-    return Section("Parameters", notes, {"": shown}, glossary.parameters_in(list(table.index)))
+    return Section("Parameters", notes + doubts, {"": shown}, glossary.parameters_in(list(table.index)))
 
 
 def checks(found: Checks) -> Section:

@@ -7,11 +7,13 @@ from bayescount.data.series import Data
 from bayescount.data.support import narrowest_support
 from bayescount.data.wording import counted, written
 from bayescount.display import short
+from bayescount.inference.posterior import Posterior
 from bayescount.inference.process import Process
 from bayescount.reporting.protocols import Predicted
-from bayescount.reporting.seasons import cycle, periods_of
+from bayescount.reporting.seasons import cycle, cycle_name, periods_of, span_name
 
 _KINDS = {"count": "count", "integer": "whole number", "positive": "positive value", "real": "value"}
+_NEARLY_RHAT, _NEARLY_ESS = 0.05, 100  # within these, the error of sampling is about a tenth of an sd
 
 
 def rounded(value: float, spread: float) -> str:
@@ -59,14 +61,18 @@ def level_and_season(process: Process, components: pd.DataFrame) -> list[str]:
             for place in (shape.idxmax(), shape.idxmin())
         )
         sentences.append(
-            f"Its season of {period:.4g} steps is highest{high}, about {rounded(shape.max(), spread)} above its "
-            f"level, and lowest{low}, about {rounded(-shape.min(), spread)} below."
+            f"Its {cycle_name(components.index, period)} is highest{high}, about {rounded(shape.max(), spread)} "
+            f"above its level, and lowest{low}, about {rounded(-shape.min(), spread)} below."
         )
     return sentences
 
 
 def _preposition(season: str) -> str:
     return "at" if ":" in season else "on" if season.endswith("day") else "in"
+
+
+def _step(forecast: Predicted) -> str:
+    return span_name(forecast._observed.index) or "step"
 
 
 def _range(row: pd.Series, chance: str = "") -> str:
@@ -81,7 +87,9 @@ def outlook(forecast: Predicted, prob: float) -> list[str]:
     sentence = f"The next value, for {times[0]}, should be {_range(table.iloc[0], chance)}."
     if steps == 1:
         return [sentence]
-    sentences = [f"{sentence} For {times[-1]}, {steps:,} steps ahead, expect {_range(table.iloc[-1])}."]
+    sentences = [
+        f"{sentence} For {times[-1]}, {steps:,} {_step(forecast)}s ahead, expect {_range(table.iloc[-1])}."
+    ]
     medians, top = table["median"].to_numpy(), int(table["median"].argmax())
     if medians[top] - medians[[0, -1]].max() > 0.2 * (table["upper"] - table["lower"]).iloc[top]:
         sentences.append(f"The forecast is highest for {times[top]}: {_range(table.iloc[top])}.")
@@ -99,13 +107,33 @@ def chance_above(forecast: Predicted, level: float) -> float:
 
 def risk(forecast: Predicted, level: float) -> str:
     by_time, chance = forecast.probability_above(level), chance_above(forecast, level)
-    when = "at the next step" if len(by_time) == 1 else f"at least once in the next {len(by_time):,} steps"
+    when = (
+        "at the next step"
+        if len(by_time) == 1
+        else f"at least once in the next {len(by_time):,} {_step(forecast)}s"
+    )
     sentence = (
         f"The chance that {forecast._observed.name} goes above {level:,.10g} {when} is {percent(chance)}."
     )
-    if len(by_time) > 1 and by_time.max() >= 0.01:
+    if len(by_time) > 1 and by_time.max() >= 0.05:  # below that, the draws' noise would choose it
         sentence += f" The likeliest time is {written(by_time.idxmax())} ({percent(by_time.max())})."
     return sentence
+
+
+def unsettled(posterior: Posterior) -> str:
+    """What the warnings on R-hat and ESS mean for the results, without either word."""
+    table = posterior.convergence.query("share >= 0.05")
+    longer = f"draws={4 * posterior.count // posterior.chains}"
+    if (
+        (table["r_hat"] <= 1 + _NEARLY_RHAT / table["share"]) & (table["ess"] >= _NEARLY_ESS * table["share"])
+    ).all():
+        return (
+            f"The fit was a little short, so another run might change its last digits. Refit with {longer}."
+        )
+    return (
+        "The fit did not converge: another run might give other results, so do not rely on these. "
+        f"Refit with {longer} or more and a longer tune."
+    )
 
 
 def ranking(table: pd.DataFrame) -> list[str]:

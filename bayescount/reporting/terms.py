@@ -10,6 +10,7 @@ from bayescount.inference.posterior import Posterior
 from bayescount.reporting import style
 from bayescount.reporting.answer import kept_table
 from bayescount.reporting.seasons import cycle, periods_of
+from bayescount.reporting.sections import labelled_effects
 from bayescount.reporting.style import BLUE, GREY, ORANGE, RED
 
 _RECENT = 160  # values whose alarm limits are drawn
@@ -47,25 +48,18 @@ def covariates(posterior: Posterior, ax: Any) -> Any:
 
 def effects(posterior: Posterior, ax: Any) -> Any:
     """For a change of about each covariate's own spread, as in the findings, so that one axis suits them all."""
-    terms, ratio = posterior.process.terms, posterior.process.integer
-    assert terms is not None
-    steps = tables.effect_steps(terms)
-    with np.errstate(over="ignore", divide="ignore"):
-        found = posterior.effects()
-    labels = []
-    for row, (key, effect) in enumerate(found.items()):
-        name, where = (key[0], f", regime {key[1]}") if isinstance(key, tuple) else (str(key), "")
-        step = steps[name]
-        labels.append(f"{style.cut(name, 26)} + {step:g}{where * (len(found) > len(steps))}")
+    ratio, labels = posterior.process.integer, []
+    for row, (label, effect) in enumerate(labelled_effects(posterior).items()):
+        name, _, change = label.rpartition(" + ")
+        labels.append(f"{style.cut(name, 26)} + {change}")
         lasts = not np.allclose(effect.at_once, effect.long_run)
-        for at, (values, colour, label) in enumerate(
+        for at, (values, colour, when) in enumerate(
             zip(effect[: 1 + lasts], (BLUE, ORANGE), ("at once", "long run"), strict=False)
         ):
-            levels = np.quantile(values, [0.05, 0.5, 0.95], method="inverted_cdf")
-            low, middle, high = levels**step if ratio else levels * step
+            low, middle, high = np.quantile(values, [0.05, 0.5, 0.95], method="inverted_cdf")
             height = -0.2 * (1 + at) - row
             ax.plot([low, high], [height, height], color=colour, linewidth=2, alpha=0.6)
-            ax.plot(middle, height, "o", color=colour, markersize=5, label=None if row else label)
+            ax.plot(middle, height, "o", color=colour, markersize=5, label=None if row else when)
     ax.axvline(int(ratio), color=GREY, linewidth=0.8, ymax=0.88)
     ax.set_yticks(-np.arange(len(labels)), labels, ha="left", va="bottom", parse_math=False, usetex=False)
     ax.tick_params(axis="y", pad=-4, length=0)  # above its row, a long name takes no room from the intervals

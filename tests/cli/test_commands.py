@@ -90,6 +90,10 @@ def test_fit_without_a_model_pools_and_recommends_no_other_model(run, tmp_path):
     assert found["chosen"] == max(found["weights"], key=lambda row: row["weight"])["member"]
     assert {"model", "rank", "elpd_loo", "dse"} <= set(found["comparison"][0])
     assert "--model" not in " ".join([*found["answer"], *found["doubts"], *found["warnings"]])
+    said = " ".join(found["answer"])  # never that there is one regime because the leading member assumes so
+    assert re.search("looks for regimes|does not say whether", said) and not re.search(
+        "has one regime|assumed", said
+    )
     page = (tmp_path / "out/report.html").read_text()
     assert page.index("<h2>Forecast") < page.index("How the models compared") < page.index("Parameters")
 

@@ -16,8 +16,8 @@ from bayescount.checks import advice, statistics
 from bayescount.checks.suite import DESCRIPTIONS
 from bayescount.data.series import as_data
 from bayescount.reporting import sentences
-from bayescount.reporting.answer import Answer
-from bayescount.reporting.seasons import season_names
+from bayescount.reporting.answer import OLD_RULES, Answer
+from bayescount.reporting.seasons import cycle_name, season_names
 
 QUICK = {"draws": 200, "tune": 100, "chains": 1, "cores": 1, "random_seed": 1, "progressbar": False}
 pytestmark = pytest.mark.filterwarnings("ignore::bayescount.ConvergenceWarning")
@@ -32,12 +32,42 @@ def test_the_answer_leads_with_the_news_and_names_the_seasons():
     news, kind, season, outlook, peak, *_ = answer.findings
     assert "unusually high at 2012-12" in news and "144 counts from 2001-01 to 2012-12" in kind
     assert "highest in July" in season and "lowest in February" in season and "2013-07" in peak
+    assert "yearly cycle" in season and "12 months ahead" in outlook and OLD_RULES in answer.findings
     low, high = answer.forecast.summary(0.8)[["lower", "upper"]].iloc[0]
     assert f"80% chance of lying between {low} and {high}." in outlook
     parameters = answer.details()["parameters"]
     assert parameters.tables[""]["mean"].idxmax() == "lam[July]" and {"lam", "ESS"} <= set(
         parameters.jargon()
     )
+
+
+def test_an_effect_is_shown_for_a_usual_change_and_the_jargon_comes_last():
+    rng = np.random.default_rng(0)
+    price = pd.Series(rng.normal(0.1, 0.01, 200), name="price")
+    y = 300 * price + rng.normal(0, 0.1, 200)
+    fit = bc.TAR(noise="normal", regimes=1).fit(y, exog=price, **QUICK | {"draws": 20})
+    answer = Answer(fit, None, {})
+    assert float(answer.sections()["effects"].tables[""].loc["price + 0.01", "effect"]) == pytest.approx(
+        3, abs=0.05
+    )
+    plain, details = " ".join([*answer.findings, *answer.doubts]), answer.details()
+    assert "did not converge" in plain and not re.search("ESS|R-hat|autoregressive order", plain)
+    assert (
+        "ESS" in details["parameters"].notes[-1] and "autoregressive order" in details["structure"].notes[0]
+    )
+
+
+@pytest.mark.parametrize(
+    ("step", "period", "name"),
+    [
+        ("7D", 52, "yearly cycle"),
+        ("h", 24, "daily cycle"),
+        ("YS", 11, "cycle of 11 years"),
+        ("B", 9, "cycle of 9 steps"),
+    ],
+)
+def test_a_cycle_is_named_by_its_length(step, period, name):
+    assert cycle_name(pd.date_range("1900-01-01", periods=120, freq=step), period) == name
 
 
 def test_the_chance_of_passing_a_level_is_that_of_any_time():
