@@ -87,13 +87,17 @@ def effects(posterior: Posterior, prob: float) -> Section:
         at_once = np.quantile(effect.at_once, [0.5, tail, 1 - tail], method="inverted_cdf")
         rows[label] = [*at_once, np.quantile(effect.long_run, 0.5, method="inverted_cdf")]
     table = pd.DataFrame.from_dict(rows, orient="index", columns=["effect", "low", "high", "long run"])
-    name = posterior.data.name
-    does = f"multiplies {name} by (1 means no effect)" if posterior.process.integer else f"adds to {name}"
+    name, part = posterior.data.name, posterior.process.effects_on
+    does = (
+        f"multiplies {part or name} by (1 means no effect)"
+        if posterior.process.integer
+        else f"adds to {name}"
+    )
     note = f"What each change {does}. The effect {_chance(prob)}."
     if np.allclose(table["effect"], table["long run"], atol=0):
         table = table.drop(columns="long run")
     else:
-        note += " It is the effect at once; the long run is that of a change that lasts."
+        note += f" It is the effect at once; the long run is the effect on {name} of a change that lasts."
     return Section(
         "Effects", [note], {"": table.rename_axis("change").map(lambda v: short(float(f"{v:.3g}")))}
     )
