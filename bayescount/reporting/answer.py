@@ -7,11 +7,13 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from bayescount.checks.advice import without_other_models
 from bayescount.checks.claims import claim_doubts
 from bayescount.checks.suite import Checks, checks_of
+from bayescount.display import short
 from bayescount.errors import BayescountWarning, ForecastWarning
 from bayescount.inference import sensitivity, tables
 from bayescount.inference.posterior import Posterior
@@ -110,18 +112,30 @@ class Answer:
         return tables.surprise_sentences(self.posterior)
 
     @property
+    def _news_rows(self) -> np.ndarray:
+        """Among the scored values, those that are news, the latest first."""
+        return np.flatnonzero(self.posterior.residual_laws().cdf_below >= 0.99)[::-1][: len(self.news)]
+
+    @property
     def recent_tail(self) -> float | None:
         """The chance of the most surprising of the values that are news."""
-        below = self.posterior.residual_laws().cdf_below
-        return float(1 - below[below >= 0.99][-len(self.news) :].max()) if self.news else None
+        return (
+            float(1 - self.posterior.residual_laws().cdf_below[self._news_rows].max()) if self.news else None
+        )
+
+    def _headline(self) -> list[str]:
+        """The latest unusual value in full, and any before it in brief."""
+        data, times = self.posterior.data, self.posterior.scored[self._news_rows[1:]]
+        earlier = " and at ".join(f"{data.timeline.label(time)} ({short(data.y[time])})" for time in times)
+        return [f"{self.news[0]} It was also unusually high at {earlier}."] if earlier else self.news
 
     @cached_property
     def outlook(self) -> list[str]:
         if self.forecast is None:
             return [self.spell(NO_FUTURE)]
         risk = [] if self.above is None else [sentences.risk(self.forecast, self.above)]
-        alarmed = self.news and self.posterior.residual_laws().cdf_below[-1] >= 0.99
-        return [*sentences.outlook(self.forecast, self.prob), *risk, *[OLD_RULES] * bool(alarmed)]
+        alarmed = len(self.posterior.scored) - 1 in self._news_rows
+        return [*sentences.outlook(self.forecast, self.prob), *risk, *[OLD_RULES] * alarmed]
 
     @property
     def all_findings(self) -> list[str]:
@@ -137,7 +151,7 @@ class Answer:
     def findings(self) -> list[str]:
         """The answer itself: an unusual value first, then the series, its future, its causes and its regimes."""
         posterior = self.posterior
-        found = [*self.news, sentences.kind_of_series(posterior.data)]
+        found = [*self._headline(), sentences.kind_of_series(posterior.data)]
         if self.components is not None:
             found += sentences.level_and_season(posterior.process, self.components)
         found += self.outlook
@@ -161,7 +175,7 @@ class Answer:
             if len((found := posterior.structure()).regimes) > 1:
                 share = sentences.percent(self.fit.weights[name])
                 doubts = [d for d in claim_doubts(posterior) if d not in self.fit.warnings]
-                said = [finding for finding in found.findings if not _ON_ORDERS.search(finding)]
+                said = [s for s in found.findings if not (_ON_ORDERS.search(s) or s.startswith("Order "))]
                 opening = f"One of the pooled models, with {share} of the weight, looks for regimes."
                 return [" ".join([opening, *said, *sensitivity.reversal(posterior)]), *doubts]
         return ["None of the pooled models has regimes, so this fit does not say whether the series has any."]

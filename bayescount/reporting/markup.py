@@ -1,6 +1,7 @@
 """The pieces of an offline HTML page that fits any screen. All text is escaped here."""
 
 import os
+import re
 from collections.abc import Iterable, Mapping
 from html import escape
 from importlib import resources
@@ -17,6 +18,7 @@ _MAX_ROWS = 2000
 # The letters across that fit a phone, and a full page. The rows of a wider table are stacked as labelled cells.
 _PHONE_LETTERS, _PAGE_LETTERS = 44, 95
 _WRAPS_AT = 14  # letters of a first cell that must stay on one line
+_UNBROKEN = re.compile(r"(?<![\w-])(?:\d{4}-\d\d(?:-\d\d)?|--[a-z][a-z-]{1,24})(?![\w-])")  # dates and flags
 # The page runs nothing and fetches nothing, whatever text it holds.
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 
@@ -50,6 +52,9 @@ def tag(name: str, text: str, kind: str = "") -> str:
 
 def bullets(sentences: Iterable[str], kind: str) -> str:
     items = "".join(tag("li", sentence) for sentence in sentences)
+    items = re.sub(
+        r"`(bayescount \w+)`", r"<code>\1</code>", _UNBROKEN.sub(r'<span class="whole">\g<0></span>', items)
+    )
     return f'<ul class="{kind}">{items}</ul>' if items else ""
 
 

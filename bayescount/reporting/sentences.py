@@ -60,9 +60,11 @@ def level_and_season(process: Process, components: pd.DataFrame) -> list[str]:
             f" {_preposition(str(place))} {place}" if isinstance(place, str) else ""
             for place in (shape.idxmax(), shape.idxmin())
         )
+        subject = "Its" if inputs.exposure is None else "Allowing for the exposure, its"
         sentences.append(
-            f"Its {cycle_name(components.index, period)} is highest{high}, about {rounded(shape.max(), spread)} "
-            f"above its level, and lowest{low}, about {rounded(-shape.min(), spread)} below."
+            f"{subject} {cycle_name(components.index, period)} is highest{high}, about "
+            f"{rounded(shape.max(), spread)} above its level, and lowest{low}, about "
+            f"{rounded(-shape.min(), spread)} below."
         )
     return sentences
 

@@ -59,7 +59,9 @@ def effects(posterior: Posterior, ax: Any) -> Any:
             low, middle, high = np.quantile(values, [0.05, 0.5, 0.95], method="inverted_cdf")
             height = -0.2 * (1 + at) - row
             ax.plot([low, high], [height, height], color=colour, linewidth=2, alpha=0.6)
-            ax.plot(middle, height, "o", color=colour, markersize=5, label=None if row else when)
+            ax.plot(
+                middle, height, "o", color=colour, markersize=5, label=when if lasts and not row else None
+            )
     ax.axvline(int(ratio), color=GREY, linewidth=0.8, ymax=0.88)
     ax.set_yticks(-np.arange(len(labels)), labels, ha="left", va="bottom", parse_math=False, usetex=False)
     ax.tick_params(axis="y", pad=-4, length=0)  # above its row, a long name takes no room from the intervals
