@@ -41,12 +41,24 @@ plugins:
 
 nav:
   - Start: index.md
+  - Worked answers:
+      - answers/README.md
+      - answers/unusual.md
+      - answers/law.md
+      - answers/flood.md
+      - answers/gaps.md
+      - answers/regimes.md
+      - answers/many.md
   - Manual:
       - guide.md
+      - auto.md
+      - models.md
       - workflow.md
       - command-line.md
       - input.md
       - saved-fits.md
+      - glossary.md
+      - coming-from.md
   - Notebooks: notebooks/*.md
   - Models: models/*/README.md
   - Reference:
