@@ -97,8 +97,11 @@ def slowest(result):
 
 def draws_of(result):
     """How many draws were kept, over all chains."""
-    values = next(iter(result.values())) if isinstance(result, dict) else None
-    return result._posterior.count if values is None else values.shape[0] * values.shape[1]
+    if isinstance(result, dict):
+        return int(np.prod(next(iter(result.values())).shape[:2]))
+    return (
+        result._posterior.count if hasattr(result, "_posterior") else len(next(iter(result._draws.values())))
+    )
 
 
 def rate(contender, seeds, draws):

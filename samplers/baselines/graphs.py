@@ -12,7 +12,7 @@ from numba import njit
 
 from bayescount.models.tar.laws.gamma_regression import log_kernel_sum, variates
 from bayescount.samplers.carlin_chib.candidates import Candidates
-from bayescount.samplers.carlin_chib.evidence import compiled_graph
+from bayescount.samplers.carlin_chib.evidence import compiled_graph, marginal
 from bayescount.samplers.carlin_chib.lattice import _forward, running_sums
 
 LENGTH, WIDTH, NODES, REGIMES, POINTS = 300, 6, 14, 4, 96
@@ -54,6 +54,16 @@ def paths(rng):
     return lambda: _forward(candidates, values), lambda: graph(flat, first, last)
 
 
+def orders(rng):
+    by_order, counts, log_weights = pt.dmatrix(), pt.dcol(), pt.dmatrix()
+    summed = pt.logsumexp(by_order[:, None] + log_weights, axis=2) + pt.gammaln(1 + counts / 2)
+    graph, links = compiled_graph([by_order, counts, log_weights], [summed]), NODES * (NODES - 1) // 2
+    scores, sizes, prior = rng.standard_normal((links, 4)), LENGTH * rng.random((links, 1)), np.zeros((1, 4))
+    loop = partial(marginal, scores, sizes, np.ones((1, 1)), prior)
+    np.testing.assert_allclose(graph(scores, sizes, prior)[0], loop())
+    return loop, lambda: graph(scores, sizes, prior)
+
+
 def gamma_likelihoods(rng):
     """Of 24 copies at each of four orders of one regime: the dear part of their importance weights."""
 
@@ -75,6 +85,7 @@ def gamma_likelihoods(rng):
 def comparisons():
     parts = {
         "Running sums of the rows": sums,
+        "Summing over the orders": orders,
         "Summing over the paths of the lattice": paths,
         "The likelihoods in Gamma's importance weights": gamma_likelihoods,
     }
