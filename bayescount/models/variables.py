@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 import pymc as pm
+import pytensor
 import pytensor.tensor as pt
 from pymc.distributions.distribution import _support_point
 from pymc.logprob.abstract import _logprob
@@ -81,7 +82,7 @@ def custom_variable(
     cores = [f"({','.join(f'd{at}_{axis}' for axis in range(t.ndim))})" for at, t in enumerate(tensors)]
     signature = f"{','.join(cores)}->{cores[0]}"
     op = _CustomRV(law, tuple(parameters), name=law.name, signature=signature, dtype=tensors[0].dtype)
-    variable = op.make_node(None, None, *tensors).outputs[1]
+    variable = op.make_node(pytensor.shared(np.random.default_rng()), None, *tensors).outputs[1]
     if isinstance(options.get("dims"), str):
         options["dims"] = (options["dims"],)
     return pm.modelcontext(None).register_rv(variable, name, **{"default_transform": None} | options)
