@@ -53,15 +53,23 @@ def fit_pool(model: Any, data: Data, seed: int, *, brief: bool = False, **option
 
 
 def update_pool(model: Any, old: Pool, data: Data, seed: int, *, revised: bool, **options: Any) -> Pool:
-    """Each member is updated under its own priors, unless the longer series calls for other members."""
+    """Each member is updated under its own priors, unless one fails or the longer series calls for others."""
     survey, verdict = Survey.of(data, model.season), old.verdict
     by_default = old.count == _LONG["draws"] * _LONG["chains"] and not _SIZES & set(options)
-    if _printed(candidates(survey, data, model.trend)) != verdict.candidates:
+    members = None
+    if _printed(candidates(survey, data, model.trend)) == verdict.candidates:
+        with suppress(*_FAILURES):
+            members = {
+                name: updated(
+                    member, seen_by(member.model, data), revised=revised, seed=own, **{"cores": 1} | options
+                )
+                for (name, member), own in zip(
+                    old.members.items(), _seeds(seed, len(old.members)), strict=True
+                )
+            }
+    if members is None:
         sizes = {} if by_default else {"draws": old.count // old.chains, "chains": old.chains}
         return fit_pool(model, data, seed, **sizes | options)
-    members, options = {}, {"cores": 1} | options
-    for (name, member), own in zip(old.members.items(), _seeds(seed, len(old.members)), strict=True):
-        members[name] = updated(member, seen_by(member.model, data), revised=revised, seed=own, **options)
     if revised or len(data.y) > _GROWTH * verdict.weighed_at:
         left_out = dict(verdict.left_out)
         weights = _settle(members, left_out, survey, data, _LONG | options if by_default else None)
