@@ -20,6 +20,8 @@ from bayescount.inference.structure import Structure
 from bayescount.io.storage import Saved
 from bayescount.models.auto.blending import blend, fences
 from bayescount.models.auto.members import FAMILIES, seen_by
+from bayescount.models.auto.survey import has_small_counts
+from bayescount.models.auto.volatility import rescaled, spread_factors
 
 _OUTBREAK_VALUES = 2
 _MAX_RHAT, _RHAT_NOISE = 1.1, 50
@@ -88,7 +90,7 @@ class Pool(Posterior):
         doubts = [
             d for paths in found.values() for d in paths.doubts if data.z is not None and "simulated" in d
         ]
-        pooled = self._pooled({name: paths.draws for name, paths in found.items()}, data, rng)
+        pooled = self._pooled({name: paths.draws for name, paths in found.items()}, data, rng, ahead=True)
         return replace(pooled, doubts=(*pooled.doubts, *doubts[:1], *([] if count else self._outbreak())))
 
     def _outbreak(self) -> list[str]:
@@ -129,9 +131,14 @@ class Pool(Posterior):
             raise refusals[0]
         return able
 
-    def _pooled(self, paths: Mapping[str, np.ndarray], data: Data, rng: np.random.Generator) -> Paths:
-        each = list(paths.values())
+    def _pooled(
+        self, paths: Mapping[str, np.ndarray], data: Data, rng: np.random.Generator, *, ahead: bool = False
+    ) -> Paths:
+        each, least = list(paths.values()), np.nanmin(data.y)
         draws = blend(each, self.weights[list(paths)].to_numpy(), rng)
+        if ahead and least != 0 and not has_small_counts(data):  # near zero, the level sets the spread
+            periods, horizon = getattr(self.process.terms, "periods", ()), draws.shape[1]
+            draws = rescaled(draws, spread_factors(data.y[:-horizon], periods, horizon), positive=least > 0)
         held = np.clip(draws, *fences(draws, each, data.y))
         share = (held != draws).mean(axis=0).max()
         doubt = (
