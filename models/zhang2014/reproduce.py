@@ -81,7 +81,7 @@ def application(y, switch, cases):
     print(best, best.structure(), best.check(), sep="\n\n")
     for name, fit in fits.items():
         structure = fit.structure()
-        print(f"\n{name}:", *structure.findings, *fit.warnings, structure.more.get("positivity", ""))
+        print(f"\n{name}:", *dict.fromkeys((*structure.findings, *fit.warnings)), structure.more.get("positivity", ""))
         if cases[name][1] is not None:
             print(fit.effects().to_string())
     print(bc.compare(fits).to_string(), flush=True)
@@ -102,8 +102,9 @@ def returns(args):
 def weather(args):
     table = real_table("iceland_rivers.csv")
     exog = table[["precipitation", "temperature"]]
-    model, linear = bc.TAR(transform="log"), bc.TAR(transform="log", regimes=1)
-    cases = {"weather": (model, exog), "no covariates": (model, None), "linear": (linear, exog)}
+    # Under tails so heavy, chains seldom pass between two regimes and three, so each number has a fit of its own.
+    cases = {f"regimes={count}": (bc.TAR(transform="log", regimes=count), exog) for count in (3, 2, 1)}
+    cases["no covariates"] = (cases["regimes=3"][0], None)
     application(table["jokulsa"], table["temperature"], cases)
 
 
