@@ -81,7 +81,11 @@ def application(y, switch, cases):
     print(best, best.structure(), best.check(), sep="\n\n")
     for name, fit in fits.items():
         structure = fit.structure()
-        print(f"\n{name}:", *dict.fromkeys((*structure.findings, *fit.warnings)), structure.more.get("positivity", ""))
+        print(
+            f"\n{name}:",
+            *dict.fromkeys((*structure.findings, *fit.warnings)),
+            structure.more.get("positivity", ""),
+        )
         if cases[name][1] is not None:
             print(fit.effects().to_string())
     print(bc.compare(fits).to_string(), flush=True)

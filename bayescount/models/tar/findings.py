@@ -172,7 +172,10 @@ def positivity_conditions(draws: Draws) -> dict[str, float]:
     undecided = (bounded | unused).all(axis=1, keepdims=True) & ~unused & ~plain
     psi_positive = plain.copy()
     psi_positive[undecided] = _psi_positive(ar[undecided])
-    conditions = {"thesis condition (does not survive switching)": psi_positive, "sufficient condition": plain}
+    conditions = {
+        "thesis condition (does not survive switching)": psi_positive,
+        "sufficient condition": plain,
+    }
     return {name: float((bounded & met | unused).all(axis=1).mean()) for name, met in conditions.items()}
 
 

@@ -18,7 +18,8 @@ from bayescount.samplers.binding import bind
 
 
 def build(problem: Problem, dims: dict[str, tuple[str, ...]], coords: dict[str, np.ndarray]) -> pm.Model:
-    with pm.Model(coords=coords) as model:
+    # PyTensor 2 tries each constant as a float32 first, and the transform's ceiling overflows that.
+    with pm.Model(coords=coords) as model, np.errstate(over="ignore"):
         given = _structure(problem)
         if problem.max_regimes > 1:
             given["thresholds"] = pm.Deterministic(
