@@ -5,6 +5,7 @@ from functools import partial
 import numpy as np
 
 import bayescount as bc
+from bayescount.data.series import as_data
 from detection.thinning import persistent
 
 N = 200
@@ -19,8 +20,8 @@ def probability(rng, series, covariate=False, **form):
     """Of a break if the model looks for one, or of a threshold; whichever is larger."""
     inputs = {"exog": persistent(rng, N)} if covariate else {}
     model, y = bc.INGARCH(**form), series(rng, **inputs)
-    fit = model.fit(y, **inputs, draws=300, tune=100, chains=1, cores=1, random_seed=rng, progressbar=False)
-    found = fit._posterior.structure()
+    data = as_data(y, **inputs)
+    found = model._sample(data, draws=300, tune=100, chains=1, cores=1, random_seed=rng).structure()
     return max(found.regimes.get(2, 0.0), found.more.get("break_probability", 0.0))
 
 

@@ -5,15 +5,16 @@ from functools import partial
 import numpy as np
 
 import bayescount as bc
+from bayescount.checks.claims import claim_doubts
+from bayescount.data.series import as_data
 
 
-def probability(rng, *, source, params, n, model, undoubted=False):
-    """With `undoubted`, a claim that comes with a doubt of the law counts as none."""
+def probability(rng, *, source, params, n, model):
+    """Of a threshold or a break; and whether the fit doubts its own law."""
     inputs = {"exog": persistent(rng, n)} if "coef" in params else {}
     y = source.simulate(n, params, **inputs, random_seed=rng)
-    fit = model.fit(y, **inputs, draws=400, tune=100, chains=1, cores=1, random_seed=rng, progressbar=False)
-    doubted = undoubted and any("Doubt the evidence" in warning for warning in fit.warnings)
-    return 0.0 if doubted else fit.structure().regimes[2]
+    posterior = model._sample(as_data(y, **inputs), draws=400, tune=100, chains=1, cores=1, random_seed=rng)
+    return posterior.structure().regimes[2], bool(claim_doubts(posterior))
 
 
 def persistent(rng, n):
@@ -54,11 +55,4 @@ CASES = {
     "BreakINAR, mean 1 then 2, n = 200": case(BREAK, 200, alpha=0.2, beta=0.3, mu1=1, mu2=2, tau=100),
     "BreakINAR, mean 4 then 10, n = 200": case(BREAK, 200, alpha=0.4, beta=0.8, mu1=4, mu2=10, tau=100),
 }
-CASES |= WRONG_LAWS | {
-    f"{name}, and no doubt": partial((CASES | WRONG_LAWS)[name], undoubted=True)
-    for name in (
-        *WRONG_LAWS,
-        "ThresholdINAR, alpha 0.2 then 0.6, n = 200",
-        "BreakINAR, mean 4 then 10, n = 200",
-    )
-}
+CASES |= WRONG_LAWS
