@@ -168,6 +168,11 @@ def test_units_change_no_conclusion(counts):
     assert "log_lam[0]" in fit.summary().index and "log_lam[0]" in estimate.summary().index
 
 
+def test_an_effect_is_said_to_act_on_the_arrivals_first(counts):
+    findings = " ".join(quick_fit(bc.INAR(), counts[:60], 50, exog=HEAT[:60]).structure().findings)
+    assert "multiplies the new arrivals by" in findings and "at once, and y by" in findings
+
+
 def test_estimators_are_the_optima_with_their_standard_errors(counts):
     x, y, heat, survivors = counts[:-1], counts[1:], HEAT[1:400], np.arange(counts.max() + 1)[:, None]
 

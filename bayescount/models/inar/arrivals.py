@@ -16,9 +16,7 @@ from bayescount.limits import MAX_THINNED_COUNT
 from bayescount.models.inar.laws.segments import Segments
 from bayescount.terms.design import CANDIDATES, Terms
 
-MAX_ARRIVALS = (
-    10 * MAX_THINNED_COUNT
-)  # the largest mean that is simulated: a draw costs an sd's worth of steps
+MAX_ARRIVALS = 10 * MAX_THINNED_COUNT  # the largest mean that is simulated: a draw costs an sd of steps
 LARGEST_LOG = 300.0  # so that a square is still a float
 _COPIED_STEPS, _LEAST_COPIES = 4000, 25
 
@@ -57,17 +55,18 @@ def coefficients_of(terms: Terms, draws: Draws) -> np.ndarray:
     )
 
 
-def scales(terms: Terms, draws: Draws, data: Data, start: int, rng: np.random.Generator) -> np.ndarray:
-    """Draw by time from `start`: what the terms multiply the arrivals by."""
+def by_time(terms: Terms, draws: Draws, data: Data, start: int, rng: np.random.Generator) -> np.ndarray:
+    """Draw by time from `start`: lam_t - floor."""
     inputs, gaps, drawn = terms.covariates_at(draws, data, rng)
     coefficients, shared = coefficients_of(terms, draws), terms.shared_columns(data)
-    own, later = (
-        np.column_stack([coefficients[:, : len(terms.labels)], np.ones(len(coefficients))]),
-        gaps >= start,
-    )
+    own = np.column_stack([coefficients[:, : len(terms.labels)], np.ones(len(coefficients))])
+    later = gaps >= start
     effect = own @ inputs[start:].T
     effect[:, gaps[later] - start] = np.einsum("sgc,sc->sg", drawn[:, later], own)
-    return exp(effect + coefficients[:, len(terms.labels) :] @ shared[start:].T)
+    seasons = data.timeline.seasons(draws["lam_centred"].shape[1])[start:]
+    return draws["lam_centred"][:, seasons] * exp(
+        effect + coefficients[:, len(terms.labels) :] @ shared[start:].T
+    )
 
 
 def refuse_runaway(arrivals: np.ndarray, model: str) -> tuple[str, ...]:
@@ -100,10 +99,8 @@ class Unrolled:
         once = np.concatenate(
             [copied[:0], *(np.arange(segments.starts[i], segments.stops[i] + 1) for i in copied)]
         )
-        times, whole = (
-            np.append(np.arange(length), np.tile(once, copies)),
-            np.setdiff1d(range(len(segments)), copied),
-        )
+        times = np.append(np.arange(length), np.tile(once, copies))
+        whole = np.setdiff1d(range(len(segments)), copied)
         self.seasons, self.columns, self.offset = seasons[times], design.matrix[times], design.offset[times]
         if len(at := length + np.flatnonzero(gap_at[times[length:]] >= 0)):
             values = design.candidates[gap_at[times[at]], (at - length) // len(once) * CANDIDATES // copies]

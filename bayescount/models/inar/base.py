@@ -94,8 +94,9 @@ class ThinningModel(Model):
         draw = self._one_draw(params, terms)
         seasons = np.append((seasons[0] + np.arange(-_BURN_IN, 0)) % self._period, seasons)
         if terms:  # before the first time, they stay as they are then
-            scales = np.pad(arrivals.scales(terms, draw, data, 0, rng)[0], (_BURN_IN, 0), "edge")
-            draw["arrivals"] = draw["lam_centred"][:, seasons] * scales
+            found, centred = arrivals.by_time(terms, draw, data, 0, rng), draw["lam_centred"][:, seasons]
+            draw["arrivals"] = centred / centred[0, _BURN_IN] * found[0, 0]
+            draw["arrivals"][:, _BURN_IN:] = found
         schedules = self._schedules(draw, seasons)
         level = self._starting_level(schedules.transitions[0])
         return simulate(rng, schedules._replace(taus=schedules.taus + _BURN_IN), 0, level)[0, -len(data.y) :]
@@ -161,18 +162,15 @@ class ThinningModel(Model):
         process = self._bind(as_data(y, None, exog, exposure))
         data, terms, last = process.data, process.terms, int(process.scored[-1])
         longer = with_future(data, horizon, {"exog": future_exog, "exposure": future_exposure})
-        draw, seasons = (
-            self._one_draw(params, terms),
-            data.timeline.seasons(self._period, horizon).astype(np.int64),
-        )
+        draw = self._one_draw(params, terms)
+        seasons = data.timeline.seasons(self._period, horizon).astype(np.int64)
         if terms:
             if any(np.isnan(values[last + 1 :]).any() for values in longer.inputs.arrays().values()):
                 raise DataError(
                     f"A point forecast needs the covariates and the exposure at every time after "
                     f"{data.timeline.label(last)}. Give them, or use forecast(), which can draw them."
                 )
-            scales = arrivals.scales(terms, draw, longer, last + 1, np.random.default_rng(0))
-            draw["arrivals"] = draw["lam_centred"][:, seasons[last + 1 :]] * scales
+            draw["arrivals"] = arrivals.by_time(terms, draw, longer, last + 1, np.random.default_rng(0))
             arrivals.refuse_runaway(draw["arrivals"], repr(self))
         schedule, stop = next(self._schedules(draw, seasons, len(data.y)).each()), len(seasons) - 1
         if by == "mean":

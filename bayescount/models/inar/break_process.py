@@ -22,13 +22,7 @@ from bayescount.priors import distribution
 
 _LEAST_STEPS = 8
 _TOO_STEADY = 0.4  # of the geometric variance
-_WINDOWS = (
-    0.04,
-    0.2,
-    0.5,
-    0.8,
-    0.96,
-)  # shares of the series that divide the breaks, for the search for modes
+_WINDOWS = (0.04, 0.2, 0.5, 0.8, 0.96)  # shares of the series, between which modes are sought
 _MOST_CARRIED = 8  # new values, at each of which a draw without a break must try one
 
 
@@ -46,6 +40,7 @@ class BreakProcess(FamilyProcess):
                 f"tau must leave an observed value on each side of the break, so for {data.name} it is from "
                 f"{self.first + 1} to {self.last}; got {tau}. GeometricINAR has no break."
             )
+        self._kernel_taus = np.array([*range(self.first + 1, self.last + 1), self.length, 0])
         self.taus = np.arange(self.first + 1, self.last + 1) if tau is None else np.array([tau])
         if tau is None and (prior := self.priors.get("tau")):
             self.taus = self.taus[(self.taus >= prior["lower"]) & (self.taus <= prior["upper"])]
@@ -64,14 +59,13 @@ class BreakProcess(FamilyProcess):
 
     def _log_breaks(self) -> np.ndarray:
         with np.errstate(divide="ignore"):
-            return np.log(self._tau_prior()[[*range(self.first + 1, self.last + 1), self.length, 0]])
+            return np.log(self._tau_prior()[self._kernel_taus])
 
     def _starts(self) -> list[tuple[np.ndarray, np.ndarray]]:
         steps, possible = self.last - self.first, self._log_breaks() > -np.inf
-        taus = np.array([*range(self.first + 1, self.last + 1), self.length, 0])
         windows = np.append(np.searchsorted(_WINDOWS, np.arange(steps) / steps), [-1, -2])
         masks = [(windows == window) & possible for window in np.unique(windows[possible])]
-        return [(mask, break_start(self.data.y, int(np.median(taus[mask])))) for mask in masks]
+        return [(mask, break_start(self.data.y, int(np.median(self._kernel_taus[mask])))) for mask in masks]
 
     def prior_draws(self, count: int, rng: np.random.Generator) -> Draws:
         return {

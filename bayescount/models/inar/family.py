@@ -191,10 +191,8 @@ class FamilyProcess(ThinningProcess):
             log_steps = partial(graph.family_steps, self.family, self.names)
             graph.declare_series(type(self.model).__name__, series, log_steps, self.draw_series, parents)
         priors = np.array([coded(self.priors[name]) for name in self.names])
-        target, widest = (
-            FamilyTarget(self.family, priors, self._log_breaks()),
-            2 * max(1, self.decided.prior_width),
-        )
+        target = FamilyTarget(self.family, priors, self._log_breaks())
+        widest = 2 * max(1, self.decided.prior_width)
         return bind(model, FamilyKernel(series, target, labels, self._starts(), widest))
 
     def _solve(self, method: str, options: dict[str, Any]) -> Solution:

@@ -26,15 +26,8 @@ from bayescount.terms.trend import DRIFT, checked_trend
 _LARGE_EFFECT = 1.0  # on the logarithm of the arrivals
 _LATENT = (
     *("missing", "split", "threshold_share", "regime_alpha", "lam_excess", "lam_centred"),
-    *(
-        "alpha_center",
-        "alpha_spread",
-        "lam_center",
-        "lam_spread",
-        "term_coefficients",
-        "term_shrinkage",
-        "exog_choice",
-    ),
+    *("alpha_center", "alpha_spread", "lam_center", "lam_spread"),
+    *("term_coefficients", "term_shrinkage", "exog_choice"),
 )
 
 

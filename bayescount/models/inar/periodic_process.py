@@ -230,11 +230,9 @@ class PeriodicProcess(ThinningProcess):
         return replace(found, **low)
 
     def _expected(self, params: Params) -> np.ndarray:
-        x, s, alpha = (
-            self.segments.y[self.segments.starts],
-            self.seasons[self.scored],
-            params["alpha"].reshape(self.period, -1),
-        )
+        x = self.segments.y[self.segments.starts]
+        s = self.seasons[self.scored]
+        alpha = params["alpha"].reshape(self.period, -1)
         high = x > params.get("thresholds", self.model._fixed)[s]
         if self.terms is None:
             return np.where(high, alpha[s, -1], alpha[s, 0]) * x + params["lam"][s]

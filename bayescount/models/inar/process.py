@@ -61,8 +61,7 @@ class ThinningProcess(Process):
         """Under terms, the draws with their arrivals at each time of `data` from `start`."""
         if self.terms is None:
             return draws
-        centred = draws["lam_centred"][:, data.timeline.seasons(self.period)[start:]]
-        found = centred * arrivals.scales(self.terms, draws, data, start, rng)
+        found = arrivals.by_time(self.terms, draws, data, start, rng)
         return {**draws, "arrivals": np.minimum(found, arrivals.MAX_ARRIVALS)}
 
     def batches(self, draws: Draws, seasons: np.ndarray) -> Iterator[Schedules]:

@@ -95,10 +95,8 @@ class ThresholdProcess(PeriodicProcess):
         import pymc as pm
         import pytensor.tensor as pt
 
-        both, given = (
-            self._seasonal_variable("alpha", "regime_alpha"),
-            np.isfinite(self.fixed).astype(np.int64),
-        )
+        both = self._seasonal_variable("alpha", "regime_alpha")
+        given = np.isfinite(self.fixed).astype(np.int64)
         if self.inferred.any():
             self.require_steps(
                 max(_LEAST_STEPS, 2 * self.period), f"Inferring the thresholds of {self.model!r}"
@@ -263,10 +261,8 @@ class ThresholdProcess(PeriodicProcess):
             t = 1 + np.flatnonzero(self.seasons[1:] == s)
             high[t] = np.searchsorted(np.sort(self._split_draws(draws, s)), y[t - 1]) / count_of(draws)
         if (gaps := np.flatnonzero(np.isnan(y[:-1]))).size:
-            previous, seasons = (
-                self.impute(draws, "series", rng).draws[:, : len(gaps)],
-                self.seasons[gaps + 1],
-            )
+            previous = self.impute(draws, "series", rng).draws[:, : len(gaps)]
+            seasons = self.seasons[gaps + 1]
             high[gaps + 1] = (
                 (previous > draws["thresholds"][:, seasons]) & (draws["split"][:, seasons] == 1)
             ).mean(axis=0)

@@ -63,9 +63,7 @@ def regression(
 
 def best_threshold(thresholds: np.ndarray, height: Callable[[float], float]) -> float:
     """Up to `_AT_ONCE` candidates, all are tried; past that, ever finer grids around the best so far."""
-    rounded = cache(
-        lambda threshold: round(height(threshold), 6)
-    )  # so that the smallest of tied thresholds wins
+    rounded = cache(lambda threshold: round(height(threshold), 6))  # so that the smallest of ties wins
     while len(thresholds) > _AT_ONCE:
         stride = -(-2 * len(thresholds) // _AT_ONCE)
         best = stride * int(np.argmax([rounded(threshold) for threshold in thresholds[::stride]]))

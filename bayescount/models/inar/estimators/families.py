@@ -59,9 +59,8 @@ def named(names: Sequence[str], values: np.ndarray) -> dict[str, float]:
 def geometric_cls(x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """(alpha, mu) and their standard errors, from E[X' | x] = alpha x + (1 - alpha) mu."""
     (alpha, intercept), covariance = regression(np.column_stack([x, np.ones_like(x)]), y)
-    alpha = (
-        np.float64(1.0) if abs(alpha - 1) < 1e-12 else alpha
-    )  # rounding must not hide a mean that is infinite
+    if abs(alpha - 1) < 1e-12:  # rounding must not hide a mean that is infinite
+        alpha = np.float64(1.0)
     with np.errstate(divide="ignore", invalid="ignore"):
         mu = intercept / (1 - alpha)
         slopes = np.array([[1, 0], [mu / (1 - alpha), 1 / (1 - alpha)]])

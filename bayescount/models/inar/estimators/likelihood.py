@@ -57,9 +57,7 @@ class _Likelihood:
         for s in range(self.period) if changed[-1] else {j // 3 for j in changed.nonzero()[0].tolist()}:
             low, high, lam = point[3 * s : 3 * s + 3].tolist()
             self.schedule.transitions[s] = inar(self.innovation.code, low, lam, self.extra(point[-1]))
-            if (
-                self.schedule.thresholds[s] < np.inf
-            ):  # with equal regimes, gaps are summed over by a quicker way
+            if self.schedule.thresholds[s] < np.inf:  # equal regimes let gaps be summed faster
                 self.schedule.transitions[s, 1, 1] = high
 
     def at(self, block: int, point: np.ndarray) -> float:
@@ -176,9 +174,7 @@ def likelihood_estimate(
         for s, (one, two) in enumerate(zip(thinned, split, strict=True))
     ]
     blocks += [np.array([3 * len(thresholds)])] * (innovation.extra is not None)
-    if (
-        not segments.single.all()
-    ):  # gaps are dear to sum over far from the maximum, so come close without them
+    if not segments.single.all():  # gaps are dear far from the maximum, so come close without them
         rough = _Likelihood(segments[segments.single], times, likelihood.schedule.thresholds, innovation)
         rough.move_to(likelihood.point)
         rough.climb(blocks, starts)

@@ -111,17 +111,13 @@ class TermEstimator:
         return placed(point, free, found.x), -found.cost, found.success
 
     def _by_likelihood(self, point: np.ndarray, free: np.ndarray) -> tuple[np.ndarray, float, bool]:
-        point, free = (
-            np.clip(point, self.lower, self.upper),
-            np.union1d(free, [self.extra_at] if self.law.extra else free),
-        )
+        point = np.clip(point, self.lower, self.upper)
+        free = np.union1d(free, [self.extra_at] if self.law.extra else free)
         # A gap is dear to sum over under a wide law, which a search with no bounds near its start would try.
         for _ in range(_ROUNDS):
             reach = np.where(self.lower == EDGE, 0.3, 1.5)
-            lower, upper = (
-                np.maximum(self.lower, point - reach)[free],
-                np.minimum(self.upper, point + reach)[free],
-            )
+            lower = np.maximum(self.lower, point - reach)[free]
+            upper = np.minimum(self.upper, point + reach)[free]
             function = partial(lambda values, base: self._loglik(placed(base, free, values)), base=point)
             values, height, converged = maximise(function, point[free], lower, upper)
             point = placed(point, free, values)
@@ -195,9 +191,7 @@ class TermEstimator:
             point, converged = self._searched(self._by_squares, point, unknown, jointly=len(fixed) == 1)
         if method == "cml":
             inside = np.where(self.lower == EDGE, np.clip(point, 0.05, 0.95), point)
-            start = max(
-                inside, start, key=self._loglik
-            )  # least squares can run far outside the parameter space
+            start = max(inside, start, key=self._loglik)  # least squares can run far out of bounds
             point, converged = self._searched(self._by_likelihood, start, unknown, jointly=False)
         return self._solution(method, point, converged), self.thresholds
 
@@ -214,9 +208,8 @@ class TermEstimator:
                 hessian(lambda v: self._loglik(placed(point, free, v)), point[free], steps)
             )
         else:
-            found = regression(self._slopes(point, free), errors, self.weights if method == "mql" else None)[
-                1
-            ]
+            weights = self.weights if method == "mql" else None
+            found = regression(self._slopes(point, free), errors, weights)[1]
         covariance[np.ix_(free, free)] = found
         sd = np.where(np.isin(np.arange(len(point)), free), np.sqrt(np.abs(np.diag(covariance))), np.nan)
         name, level, level_sd = self._level(point, covariance)

@@ -82,10 +82,8 @@ class PeriodicKernel:
         state.rows[:, self._alphas], state.rows[:, 2] = logit(start[alpha]), np.log(start[lam])
         for name, at in (("alpha", self._alphas), ("lam", 2)):
             if f"{name}_center" in start:
-                state.hyper[at, 0], state.hyper[at, 1] = (
-                    start[f"{name}_center"],
-                    np.log(start[f"{name}_spread"]),
-                )
+                state.hyper[at, 0] = start[f"{name}_center"]
+                state.hyper[at, 1] = np.log(start[f"{name}_spread"])
         if extra:
             state.extra[0] = (logit if self.target.extra_prior[0] == BETA else np.log)(start[extra])
         if self.thresholds is not None and "threshold_share" in start:
@@ -114,9 +112,8 @@ class PeriodicKernel:
                 terms.refit()
                 choices = thresholds and thresholds.candidates(terms.at_reference(), series.observed_counts)
             for _ in range(sweeps):
-                if (
-                    seasonal or not terms or iteration % (2 if thresholds else 8) == 0
-                ):  # else terms.move serves
+                # With one season, the terms' move does most of this one's work.
+                if seasonal or not terms or iteration % (2 if thresholds else 8) == 0:
                     move_seasons(rng, pairs, target, state, rate, 3 if alone else 1)
                 if shared:
                     move_shared(rng, pairs, target, state, rate)
@@ -159,9 +156,7 @@ class PeriodicKernel:
             draw[extra] = extra_value(self.target, state.extra[0])
         if thresholds is not None and thresholds.sizes.any():
             split = state.thresholds < np.inf
-            idle = (
-                thresholds.lowest + rng.random(len(split)) * thresholds.sizes
-            )  # unused, so drawn from the prior
+            idle = thresholds.lowest + rng.random(len(split)) * thresholds.sizes  # from the prior
             draw["thresholds"] = np.where(split, state.thresholds, idle).astype(np.int64)
             draw["split"], draw["threshold_share"] = split.astype(np.int64), expit(state.odds[0])
         return draw
@@ -216,10 +211,8 @@ class _TermChain:
 
     def refit(self) -> None:
         """Move the stand-in's reference to the coefficients' conditional mode, by Fisher scoring."""
-        (pairs, target, state), (prior, columns, offset, coefficients, shrinkage, _) = (
-            self.chain,
-            self.regression,
-        )
+        pairs, target, state = self.chain
+        prior, columns, offset, coefficients, shrinkage, _ = self.regression
         precision, level = np.exp(-2 * (prior.log_sd + prior.loading @ shrinkage)), state.rows[:, 2].mean()
         point, best = np.append(level, coefficients[1:]), -np.inf
         step = np.zeros(len(point))
@@ -234,10 +227,8 @@ class _TermChain:
                 continue
             point, best, weights = trial, height, arrivals / variances
             gram = (columns * (weights * arrivals)) @ columns.T
-            root, covariance = (
-                np.linalg.cholesky(gram + np.eye(len(gram))),
-                np.linalg.inv(gram + np.diag(precision)),
-            )
+            root = np.linalg.cholesky(gram + np.eye(len(gram)))
+            covariance = np.linalg.inv(gram + np.diag(precision))
             self.stand_in = StandIn(point, scales, weights, slopes - weights * errors, gram, root, covariance)
             gradient = columns @ slopes - precision * (point - prior.mean)
             step = covariance @ gradient
