@@ -171,4 +171,7 @@ def term_variables(terms: Terms, *, with_covariates: bool = True) -> tuple[Any, 
         name: pm.Deterministic(name, value, dims=terms.dims[name] or None)
         for name, value in terms.reported(coefficients, with_covariates=with_covariates).items()
     }
-    return effect + (columns * coefficients).sum(axis=1), reported
+    # Through what is reported, so that pm.do on `coef`, `trend` or `seasonal` reaches the series.
+    units = {"coef": terms.scale[:-1], "trend": terms.line[1], "seasonal": 1.0}
+    scaled = pt.concatenate([pt.atleast_1d(value * units[name]) for name, value in reported.items()])
+    return effect + (columns * scaled).sum(axis=1), reported

@@ -100,9 +100,8 @@ def test_setting_the_reported_parameters_in_pymc_sets_the_law():
     params = {"intercept": [0.5, 1.2], "ar": [[0.4], [0.1]], "feedback": [[0.3], [0.2]], "thresholds": [4.0]}
     params = {name: np.array(value) for name, value in (params | {"coef": [0.3]}).items()}
     graph = model._bind(as_data(Y, None, X + 5)).graph()
-    changes = {name: value for name, value in params.items() if name != "coef"}
-    graph = pm.do(graph, changes | {"term_coefficients": params["coef"] * X.std()})
-    point = {"level": 0.0, "threshold_choice": 1, "dynamics": np.zeros(5)}
+    graph = pm.do(graph, params)
+    point = {"level": 0.0, "term_coefficients": np.zeros(1), "threshold_choice": 1, "dynamics": np.zeros(5)}
     logp = graph.compile_fn(
         graph.datalogp, inputs=graph.value_vars, mode="FAST_COMPILE", on_unused_input="ignore"
     )
