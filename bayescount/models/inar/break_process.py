@@ -4,12 +4,13 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.special import softmax
 
 from bayescount.data.series import Data
 from bayescount.data.support import geometric_share
 from bayescount.decided import Decided
 from bayescount.errors import DataError
-from bayescount.inference.process import Components, Draws, count_of
+from bayescount.inference.process import Components, Draws, OneStep, count_of, thinned
 from bayescount.inference.structure import Structure, frequencies
 from bayescount.models.inar.estimators import breaks as estimators
 from bayescount.models.inar.estimators.common import Solution, observed_steps, require_variation
@@ -114,6 +115,21 @@ class BreakProcess(FamilyProcess):
         result[unbroken] = np.logaddexp.reduce(table, axis=0)
         tau[unbroken] = dates[(table + rng.gumbel(size=table.shape)).argmax(axis=0)]
         return {**draws, "tau": tau}, result
+
+    def one_step(self, draws: Draws, rng: np.random.Generator, level: float | None = None) -> OneStep:
+        """A late break can explain an outbreak away, so the last value is judged by draws that are weighted as if
+        they had not seen it.
+        """
+        law, few = super().one_step(draws, rng, level), thinned(draws, 400)
+        last = [log_probabilities(one, self.segments[-1:])[0] for one in self.schedules(few, self.seasons)]
+        weights = softmax(-np.array(last))
+        if not weights @ weights > 2 / len(weights):  # it hardly moved them
+            return law
+        rows = np.searchsorted(weights.cumsum(), (np.arange(200) + 0.5) / 200)
+        unseen = super().one_step({name: values[rows] for name, values in few.items()}, rng, level)
+        for name in ("mean", "variance", "cdf", "cdf_below", *["upper"] * (level is not None)):
+            getattr(law, name)[-1] = getattr(unseen, name)[-1]
+        return law
 
     @property
     def _alike(self) -> tuple[Segments, np.ndarray]:
