@@ -64,9 +64,8 @@ class Process(ABC):
     period: int = 1
     terms: Terms | None = None
     effects_on = ""  # the part of a value that a covariate acts on at once, if not the whole
-    wider_law = (
-        "Refit with a law of heavier tails, and compare."  # what to try when regimes may stand in for one
-    )
+    # What to try when regimes may stand in for a wrong law.
+    wider_law = "Refit with a law of heavier tails, and compare."
 
     def __init__(self, data: Data, decided: Decided) -> None:
         self.data, self.decided = data, decided

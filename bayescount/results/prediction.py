@@ -277,23 +277,26 @@ def checked_prediction(paths: Paths, times: pd.Index, observed: pd.Series, *, in
             f"{broken.sum():,} of {len(broken):,} predicted paths of {observed.name} are not numbers: the fit has "
             "collapsed or overflowed. Read fit.warnings, and try another model or a shorter horizon."
         )
-    for doubt in (*paths.doubts, *_explosions(paths.draws, observed.to_numpy())):
+    for doubt in (*paths.doubts, *_explosions(paths.draws, times, observed)):
         warn(doubt, ForecastWarning)
     return Prediction(paths, times, observed, integer=integer)
 
 
-def _explosions(paths: np.ndarray, y: np.ndarray) -> list[str]:
-    size = np.abs(paths) / (np.nanmax(np.abs(y)) or 1.0)
-    for times, words, share in _TOO_FAR:
-        wild = ~(size <= times)
+def _explosions(paths: np.ndarray, times: pd.Index, observed: pd.Series) -> list[str]:
+    size = np.abs(paths) / (observed.abs().max() or 1.0)
+    for factor, words, share in _TOO_FAR:
+        wild = ~(size <= factor)
         if (most := wild.mean(axis=0).max(initial=0)) > share:
             advice = "The median and the interval still hold; or use"
             if most > 0.05:
                 advice = "So is the interval: use"
-            count, step = wild.any(axis=1).sum(), wild.any(axis=0).argmax() + 1
+            count, first = wild.any(axis=1).sum(), wild.any(axis=0).argmax()
+            where, fix = f"step {first + 1}", "a shorter horizon or another model"
+            if times[first] in observed.index:  # a gap
+                where, fix = written(times[first]), "another model"
             return [
-                f"{count} of {len(paths)} paths are explosive: from step {step} they pass "
+                f"{count} of {len(paths)} paths are explosive: from {where} they pass "
                 f"{words} times the largest observed value. They are kept, so the mean is unreliable. "
-                f"{advice} a shorter horizon or another model."
+                f"{advice} {fix}."
             ]
     return []
