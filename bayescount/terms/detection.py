@@ -65,10 +65,11 @@ def evident_seasons(data: Data) -> tuple[int, ...]:
     A calendar makes its periods likely beforehand, so they need little evidence. Any other is one of many tried,
     and must also beat a long autoregression: a cycle like that of lynx or sunspots is no season.
     """
-    calendar, found = calendar_periods(data), ()
+    calendar = calendar_periods(data)
     if calendar == ():
         return ()
     values = _normal_scores(data.y)
+    found: tuple[int, ...] = ()
     for period in calendar or ():
         if _p_value(values, data, (*found, period), _SHORT_MEMORY) <= LEVEL:
             found += (period,)

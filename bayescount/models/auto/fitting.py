@@ -19,7 +19,7 @@ from bayescount.models.auto.weights import scores_of, weights_of
 from bayescount.progress import stage
 
 # A short run is enough to forecast from. The leader's parameters are reported, so it gets a long one.
-_SHORT = {"draws": 250, "tune": 100, "chains": 2, "cores": 1}
+_SHORT: dict[str, Any] = {"draws": 250, "tune": 100, "chains": 2, "cores": 1}
 _LONG = {"draws": 1000, "tune": 150, "chains": 4, "cores": 1}
 _SIZES = {"draws", "tune", "chains"}
 _WORTH_A_LONG_RUN = 0.1  # the weight from which a member that has not converged gets one
@@ -68,7 +68,7 @@ def update_pool(model: Any, old: Pool, data: Data, seed: int, *, revised: bool, 
                 )
             }
     if members is None:
-        sizes = {} if by_default else {"draws": old.count // old.chains, "chains": old.chains}
+        sizes: dict[str, Any] = {} if by_default else {"draws": old.count // old.chains, "chains": old.chains}
         return fit_pool(model, data, seed, **sizes | options)
     if revised or len(data.y) > _GROWTH * verdict.weighed_at:
         left_out = dict(verdict.left_out)

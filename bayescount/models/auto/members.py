@@ -45,7 +45,7 @@ def has_regimes(model: Any) -> bool:
     return model.regimes != 1
 
 
-def seen_by(model: Model, data: Data) -> Data:
+def seen_by(model: Any, data: Data) -> Data:
     """`data` without the threshold series, unless `model` has a use for it."""
     return data if has_regimes(model) else replace(data, inputs=replace(data.inputs, z=None))
 

@@ -129,7 +129,7 @@ class Auto(Model):
         check_support(data, "real", repr(self))
         candidates(Survey.of(data, self.season), data)
 
-    def _sample(self, data: Data, *, random_seed: Any = None, **options: Any) -> Pool:  # type: ignore[override]
+    def _sample(self, data: Data, *, random_seed: Any = None, **options: Any) -> Pool:
         check_support(data, "real", repr(self))
         given = {name: value for name, value in options.items() if value is not None}
         with stage("Auto", show=given.pop("progressbar", False)):

@@ -180,7 +180,9 @@ class Pool(Posterior):
 
     def saved(self, *, log_likelihood: bool = True) -> Saved:
         """The leader's groups keep their names, so that ArviZ opens the file. Other members' take a prefix."""
-        datasets, decided, described = {}, {}, []
+        datasets: dict[str, xr.Dataset] = {}
+        decided: dict[str, Any] = {}
+        described = []
         for at, member in enumerate(self.members.values()):
             part = member.saved(log_likelihood=log_likelihood and not at)
             datasets |= {_prefix(at) * bool(at) + name: group for name, group in part.datasets.items()}
