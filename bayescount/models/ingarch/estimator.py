@@ -99,7 +99,8 @@ def _reported(prior: JointPrior, theta: np.ndarray, structure: np.ndarray) -> di
     values = layout.named(theta) | {"threshold_choice": structure[0], "break_times": structure[1:]}
     terms = layout.terms.reported(theta[layout.places["terms"]])
     values |= prior.derived(values | terms)
-    found = {name: values[name][:regimes] for name in ("intercept", "ar", "feedback") if name in values}
+    by_regime = [name for name in ("intercept", "ar", "feedback") if name in values]
+    found: dict[str, Any] = {name: values[name][:regimes] for name in by_regime}
     found |= {name: values[name] for name in (*["thresholds"][: regimes - 1], *layout.scalars)}
     if len(slots := [slot for slot in np.argsort(structure[1:]) if structure[1 + slot]]):
         found |= {name: values[name][slots] for name in ("break_times", "break_sizes")}

@@ -81,7 +81,8 @@ class IngarchProcess(Process):
             )
         if breaks is not None:
             breaks = whole_number("breaks", breaks, 0, self.layout.max_breaks)
-        return maximum_likelihood(self.prior, *self.given or (regimes, breaks), self.labelled)
+        regimes, breaks = self.given or (regimes, breaks)
+        return maximum_likelihood(self.prior, regimes, breaks, self.labelled)
 
     def conditioned(self, draws: Draws) -> Process:
         process = copy(self)
