@@ -135,7 +135,10 @@ class Answer:
             return [self.spell(NO_FUTURE)]
         risk = [] if self.above is None else [sentences.risk(self.forecast, self.above)]
         alarmed = len(self.posterior.scored) - 1 in self._news_rows
-        return [*sentences.outlook(self.forecast, self.prob), *risk, *[OLD_RULES] * alarmed]
+        warned = any(
+            "unusually high" in doubt for doubt in self.prediction_doubts
+        )  # as a pool's forecast may
+        return [*sentences.outlook(self.forecast, self.prob), *risk, *[OLD_RULES] * (alarmed and not warned)]
 
     @property
     def all_findings(self) -> list[str]:
