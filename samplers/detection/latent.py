@@ -11,7 +11,7 @@ N, LINEAR = 200, {"intercept": 1.2, "slope": 0.5, "sigma": 0.4}
 
 
 def probability(rng, params, family="poisson", judged=False, **terms):
-    """The counts are of `family`; the model always takes them for Poisson. If `judged`, a claim's doubt is given too."""
+    """The counts are of `family`; the model takes them for Poisson. If `judged`, any doubt is given too."""
     model, exog = bc.LatentSETAR(regimes=None, **terms), rng.normal(size=N) if "coef" in params else None
     y = replace(model, family=family).simulate(N, params, exog=exog, random_seed=rng)
     run = {"draws": 300, "tune": 100, "chains": 1, "cores": 1, "random_seed": rng, "progressbar": False}
