@@ -22,7 +22,9 @@ def likeliest(parameters: Parameters, draws: Draws) -> tuple[int, np.ndarray]:
 def describe(parameters: Parameters, draws: Draws, shares: pd.Series) -> Structure:
     """The number of regimes and the order are those of the first component with the most regimes."""
     layout, (number, chosen) = parameters.layout, likeliest(parameters, draws)
-    chances = frequencies(draws.get("regimes", number), [1, 2] if layout.infers else [number], "regimes")
+    chances = frequencies(
+        draws.get("regimes", np.array(number)), [1, 2] if layout.infers else [number], "regimes"
+    )
     draws = {
         name: draws[name][chosen]
         for name in (*parameters.places, *CENTRED.values(), "regimes")

@@ -88,7 +88,7 @@ def _parameters(prior: JointPrior, shift: Any) -> dict[str, Any]:
         values["thresholds"] = custom_variable(
             names["thresholds"], law, given, first, dims=dims["thresholds"]
         )
-    for name in (name for name in ("sigma", "drift", "dispersion") if name in places):
+    for name in (name for name in places if name in ("sigma", "drift", "dispersion")):
         squared = name == "sigma" and prior.on_variance
         free = variable("variance" if squared else name, prior.named[name], dims[name])
         values[name] = pm.Deterministic(name, pt.sqrt(free), dims=dims[name]) if squared else free

@@ -137,7 +137,7 @@ def read_params(parameters: Parameters, params: Mapping[str, Any]) -> dict[str, 
     values = {}
     if parameters.layout.infers:
         regimes = params.get(
-            "regimes", 2 if "thresholds" in params or np.size(params.get("slope")) > 1 else 1
+            "regimes", 2 if "thresholds" in params or np.size(params.get("slope", 0)) > 1 else 1
         )
         values["regimes"] = np.array([whole_number("params['regimes']", regimes, 1, 2)])
         params = {"thresholds": 0.0, **params} if regimes == 1 else params

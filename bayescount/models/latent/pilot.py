@@ -77,7 +77,7 @@ def _ridge_regression(terms: Terms) -> np.ndarray:
 
 
 def _moving_level(y: np.ndarray, effect: np.ndarray) -> np.ndarray:
-    times, window = np.flatnonzero(~np.isnan(y)), max(9, np.count_nonzero(~np.isnan(y)) // 8)
+    times, window = np.flatnonzero(~np.isnan(y)), max(9, int(np.count_nonzero(~np.isnan(y))) // 8)
     counts, expected = (uniform_filter1d(values, window) for values in (y[times], np.exp(effect[times])))
     level = np.interp(
         np.arange(len(y)), times, np.log((np.abs(counts) + 0.5 / window) / np.maximum(expected, 1e-30))

@@ -116,7 +116,7 @@ class JointPrior:
     def idle_slope_moments(self) -> tuple[float, float]:
         """Roughly the mean and the sd of the second slope, within (-1, 1)."""
         law = self._laws[2]
-        values = np.nan_to_num(law.ppf(np.linspace(*law.cdf([-1, 1]), 41)[1::2])).clip(-1, 1)
+        values = np.nan_to_num(law.ppf(np.linspace(law.cdf(-1), law.cdf(1), 41)[1::2])).clip(-1, 1)
         return float(values.mean()), float(values.std()) or float(law.std())
 
     def _unconstrained_draws(self, count: int, rng: np.random.Generator) -> np.ndarray:
