@@ -24,7 +24,7 @@ import bayescount as bc
 
 ROOT = Path(__file__).parents[1].resolve()
 QUIET = {"random_seed": 1, "progressbar": False}
-SKIPPED = 3  # the exit status
+SKIPPED, UNCONVERGED = 3, 4  # exit statuses: of this script, and of a command that finished with doubts
 
 
 class Work(NamedTuple):
@@ -98,9 +98,10 @@ def command(*arguments, caches=()):
     """The CPU seconds of one command, in a folder of its own."""
     with tempfile.TemporaryDirectory() as folder:
         line, environment = [sys.executable, "-m", "bayescount", *arguments], os.environ | dict(caches)
-        return timed(
-            partial(subprocess.run, line, cwd=folder, env=environment, capture_output=True, check=True)
-        )[1]
+        done, seconds = timed(partial(subprocess.run, line, cwd=folder, env=environment, capture_output=True))
+    if done.returncode not in (0, UNCONVERGED):
+        raise RuntimeError(done.stderr.decode())
+    return seconds
 
 
 def automatic_fit(_):
