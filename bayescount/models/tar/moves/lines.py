@@ -27,8 +27,8 @@ def _height(shift: float, line: tuple) -> float:
     return log_kernel_sum(trial, shape - 1, SUPPORT_MARGIN) - shift * (slope + 0.5 * curvature * shift)
 
 
-@compiled
-def slide(rng: np.random.Generator, position: Position, variates: np.ndarray, normals: np.ndarray) -> None:
+@inner
+def _slide(rng: np.random.Generator, position: Position, variates: np.ndarray, normals: np.ndarray) -> None:
     """Along the line on which `position` changes by multiples of `variates` and `normals`."""
     slope, curvature, information = 0.0, 0.0, 0.0
     for k in range(len(normals)):
@@ -42,6 +42,15 @@ def slide(rng: np.random.Generator, position: Position, variates: np.ndarray, no
         position.normals[k] += shift * normals[k]
     for t in range(len(variates)):
         position.variates[t] += shift * variates[t]
+
+
+@compiled
+def slide_each(
+    rng: np.random.Generator, position: Position, variates: np.ndarray, normals: np.ndarray
+) -> None:
+    """Along one line after another, with a row of `variates` and of `normals` for each."""
+    for line in range(len(variates)):
+        _slide(rng, position, variates[line], normals[line])
 
 
 @compiled
@@ -59,5 +68,5 @@ def slide_tents(rng: np.random.Generator, position: Position, response: np.ndarr
                 height = 1 - abs(t - peak) / half
                 variates[t - first], steps[t - first], before = height * response[t], height - before, height
             part = Position(position.variates[first:stop], position.normals[first:stop], position.shape)
-            slide(rng, part, variates, steps)
+            _slide(rng, part, variates, steps)
         half *= 3

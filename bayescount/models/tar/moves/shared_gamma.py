@@ -10,7 +10,7 @@ from bayescount.models.tar.laws.noise import SUPPORT_MARGIN, gamma_variate
 from bayescount.models.tar.laws.problem import Problem
 from bayescount.models.tar.moves.completed import CompletedData
 from bayescount.models.tar.moves.level import normals_behind, smoothed
-from bayescount.models.tar.moves.lines import Position, slide, slide_tents
+from bayescount.models.tar.moves.lines import Position, slide_each, slide_tents
 from bayescount.models.tar.moves.shared import Joint, ScalesPrior, drift_log_prior
 from bayescount.models.tar.moves.state import Shared, State
 from bayescount.samplers.regression import conditional_law
@@ -34,8 +34,7 @@ def update_shared(rng: np.random.Generator, data: CompletedData, state: State) -
         standardized = np.append(standardized, np.diff(shared.level, prepend=0.0) / drift)
     position = Position(gamma_variate(data.residuals(state)[0] * data.scored, shape), standardized, shape)
     response = -np.sqrt(shape * joint.precision)
-    for mean, direction in zip(means, np.ascontiguousarray(normals), strict=True):
-        slide(rng, position, mean * response, direction)
+    slide_each(rng, position, np.ascontiguousarray(means * response), np.ascontiguousarray(normals))
     if drift:
         slide_tents(rng, position._replace(normals=standardized[width:]), drift * response)
     values, level = joint.prior.mean + sd * standardized[:width], drift * standardized[width:].cumsum()
