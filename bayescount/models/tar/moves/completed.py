@@ -9,6 +9,7 @@ from bayescount.models.tar.laws.problem import Problem, interpolated
 from bayescount.models.tar.moves.conditional import standardized_residuals
 from bayescount.models.tar.moves.state import State
 from bayescount.samplers.carlin_chib.structure import Partition, Regression
+from bayescount.samplers.regression import ShrinkagePrior
 
 _COVARIATE_TRIES = 8
 
@@ -45,7 +46,7 @@ class CompletedData:
         self._moving = bool(len(unknown))  # whether the values that decide regimes can change
         # In one memory layout, so that one compilation serves every model.
         self.shared_columns = np.ascontiguousarray(problem.design.shared[problem.start : problem.stop])
-        self.shared_prior = problem.shared_prior._make(map(np.ascontiguousarray, problem.shared_prior))
+        self.shared_prior = ShrinkagePrior(*map(np.ascontiguousarray, problem.shared_prior))
         self.fixed = np.column_stack([np.ones(len(x)), problem.design.covariates])  # time by column
         self.rows = np.zeros((len(self.times), problem.fixed_columns + len(problem.lags) + 1))
         self.scored, self.bins = np.ones(len(self.times)), self._bins[self._deciding]

@@ -30,6 +30,10 @@ _INVERSE_TEMPERATURES = (1.0, 1.0, 1.0, 0.5, 0.2, 0.0)
 _FIRST_PASSES = 4
 
 
+def _restructured(state: State, partition: Partition, regimes: Regimes) -> State:
+    return State(partition, regimes, state.noise, state.shared, state.zero_coefficients)
+
+
 class CarlinChib:
     """The kernel that `GibbsStep` runs for a TAR."""
 
@@ -67,7 +71,9 @@ class CarlinChib:
             if self._zero_chance is not None:
                 coefficients = self._zero_chance.update(rng, data, state.zero_coefficients)
                 state = state._replace(zero_coefficients=coefficients)
-            state = State(*whole.draw(rng), *state[2:]) if whole else self._sweep(rng, data, state, tuning())
+            state = (
+                _restructured(state, *whole.draw(rng)) if whole else self._sweep(rng, data, state, tuning())
+            )
             yield variables.of(state)
 
     def derived(self, draws: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
@@ -111,7 +117,7 @@ class CarlinChib:
             e, _ = conditional.standardized_residuals(regression, state.partition, state.regimes)
             weights = regression.weights * draw_precisions(rng, state.noise, e)
             regression = Regression(regression.rows, weights, regression.bins)
-        return State(*Lattice(self._conjugate, regression, candidates).draw(rng), *state[2:])
+        return _restructured(state, *Lattice(self._conjugate, regression, candidates).draw(rng))
 
     def _propose_structure(
         self, rng: np.random.Generator, regression: Regression, state: State, candidates: Candidates
@@ -127,7 +133,7 @@ class CarlinChib:
         accepted = gamma.update_structure(
             rng, self._gamma_target(regression, state), state[:2], proposed, ratio
         )
-        return State(*proposed, *state[2:]) if accepted else state
+        return _restructured(state, *proposed) if accepted else state
 
     def _gamma_target(self, regression: Regression, state: State) -> gamma.Target:
         log_orders = self.problem.log_order_prior[: len(self._conjugate.log_weights)]
@@ -188,6 +194,6 @@ class CarlinChib:
             Partition(delay, np.concatenate([[0], cuts, [problem.grid.size + 1]])),
             Regimes(np.zeros(0, np.int64), np.zeros((0, 0)), np.zeros(0)),
             Noise(problem.law.code, problem.law.shape_floor + math.exp(rng.uniform(0.5, 2.5))),
-            Shared(np.zeros(terms), rng.standard_normal(scales), level, drift, effect),
+            Shared(np.zeros(terms), rng.standard_normal((scales,)), level, drift, effect),
             np.zeros(0) if self._zero_chance is None else self._zero_chance.propose(rng, 1)[0],
         )

@@ -148,7 +148,7 @@ def _restore_gaps(data: CompletedData, draw: Mapping[str, Any]) -> None:
     if "z_missing" in draw and not isinstance(problem.z_process, MarkovChain):
         values = draw["z_missing"][: len(problem.z_gaps)]
         data.z[problem.z_gaps[: len(values)]] = values
-    if np.shape(draw.get("exog_choice")) == data.covariate_choice.shape:
+    if np.shape(draw.get("exog_choice", 0)) == data.covariate_choice.shape:
         data.choose_covariates(np.array(draw["exog_choice"], np.int64))
     data.refresh()
 
