@@ -6,33 +6,41 @@ import os
 import shutil
 import tempfile
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from functools import cache
 from importlib import import_module
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 
-def _find_room_for_caches() -> None:
+@contextmanager
+def _room_for_caches() -> Iterator[None]:
     """PyTensor and ArviZ write under the home folder as they are imported. If they cannot, they get a temporary one."""
-    home = Path(os.path.expanduser("~"))
+    home = os.path.expanduser("~")
     try:
         tempfile.TemporaryFile(dir=home).close()
     except OSError:
         folder = tempfile.mkdtemp(prefix="bayescount-")
-        atexit.register(shutil.rmtree, folder, ignore_errors=True)
-        os.environ.setdefault("XDG_CACHE_HOME", folder)
-        if "compiledir" not in (flags := os.environ.get("PYTENSOR_FLAGS", "")):
-            os.environ["PYTENSOR_FLAGS"] = f"base_compiledir={folder},{flags}"
+    else:
+        yield
+        return
+    atexit.register(shutil.rmtree, folder, ignore_errors=True)
+    os.environ.setdefault("XDG_CACHE_HOME", folder)
+    if "compiledir" not in (flags := os.environ.get("PYTENSOR_FLAGS", "")):
+        os.environ["PYTENSOR_FLAGS"] = f"base_compiledir={folder},{flags}"
+    os.environ["HOME"] = folder  # ArviZ 0.23.0 looks nowhere else
+    try:
+        yield
+    finally:
+        os.environ["HOME"] = home
 
 
 @cache
 def arviz() -> Any:
     """ArviZ, imported without the 0.x series' daily notice of its coming refactor."""
-    _find_room_for_caches()
-    with warnings.catch_warnings():
+    with _room_for_caches(), warnings.catch_warnings():
         warnings.simplefilter("ignore", FutureWarning)
         import arviz as az
     return az
