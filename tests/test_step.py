@@ -29,9 +29,8 @@ def test_a_used_step_gives_what_a_fresh_one_does_under_every_start_method():
 def test_it_runs_beside_nuts_with_a_progress_bar():
     with MODEL.to_pymc(Y):
         pm.Normal("other", 5.0, 0.1)
-        idata = pm.sample(
-            100, tune=100, chains=1, random_seed=1, progressbar=True, compute_convergence_checks=False
-        )
+        options = {"chains": 1, "random_seed": 1, "progressbar": True, "compute_convergence_checks": False}
+        idata = pm.sample(100, tune=100, step=bc.GibbsStep(), **options)  # ours first, then NUTS
     assert "step_size" in idata.sample_stats and abs(idata.posterior["other"].mean() - 5) < 0.1
     assert idata.posterior["df"].std() > 0
 

@@ -20,6 +20,8 @@ TRANSFORMS: dict[str | None, tuple[Callable[[Any], Any], Callable[[Any], Any]]] 
     "log": (np.log, np.exp),
     "logodds": (logit, expit),
 }
+# Where PyMC's own steps report whether they are tuning, it asks that of whichever step comes first.
+_TUNE: dict[str, Any] = {"tune": (bool, [])} if "tune" in pm.NUTS.stats_dtypes_shapes else {}
 _OWN_SAMPLERS = "Call pm.sample() without step=, and PyMC's own samplers take over."
 
 
@@ -116,8 +118,8 @@ class GibbsStep(BlockedStep):
             for at, kernel in enumerate(self.kernels)
             for name in kernel.stats
         }
-        self.stats_dtypes_shapes: dict[str, Any] = {name: (np.float64, []) for name in self._stats}
-        self.stats_dtypes = [dict.fromkeys(self._stats, np.float64)]
+        self.stats_dtypes_shapes: dict[str, Any] = {name: (np.float64, []) for name in self._stats} | _TUNE
+        self.stats_dtypes = [{name: dtype for name, (dtype, _) in self.stats_dtypes_shapes.items()}]
         self.set_rng(rng)
 
     @property
@@ -145,7 +147,8 @@ class GibbsStep(BlockedStep):
         draws, point = [next_draw(chain) for chain in self._chains], dict(point)
         for at, name, value_name, forward, dtype in self._slots:
             point[value_name] = np.array(forward(draws[at][name]), dtype=dtype)
-        return point, [{label: draws[at][name] for label, (at, name) in self._stats.items()}]
+        stats = {label: draws[at][name] for label, (at, name) in self._stats.items()}
+        return point, [stats | dict.fromkeys(_TUNE, self.tune)]
 
     def __getstate__(self) -> dict[str, Any]:
         return {**self.__dict__, "_chains": [], "_bindings": [], "_model": None}

@@ -77,7 +77,7 @@ class Terms:
         prior = ShrinkagePrior(
             *(np.array(part, order="C") for part in (table[:, 0], table[:, 1], table[:, 2:]))
         )
-        return cls(data, decided, periods, harmonics, trend, centre, scale, line, prior)  # type: ignore[arg-type]
+        return cls(data, decided, periods, harmonics, trend, centre, scale, line, prior)
 
     def __bool__(self) -> bool:
         """Whether anything enters the mean through the design. Drift alone does not."""
