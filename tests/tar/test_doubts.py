@@ -163,3 +163,16 @@ def test_nothing_is_ignored_in_silence(make, message):
 def test_another_laws_shape_is_not_used_and_says_so():
     with pytest.warns(bc.DataWarning, match="has no df"):
         bc.TAR("normal").simulate(9, PARAMS | {"df": 5})
+
+
+def test_regimes_that_stand_in_for_outliers_are_doubted_and_true_ones_are_not():
+    heavy = bc.TAR().simulate(
+        200, {"intercept": [1.0], "ar": [[0.5]], "sigma": 1.0, "df": 3.0}, random_seed=3
+    )
+    switching = bc.TAR("normal").simulate(200, PARAMS, random_seed=0).mask(np.arange(200) == 50)
+    fits = [bc.TAR("normal").fit(y, **RUN) for y in (heavy, switching)]
+    assert all(fit.structure().regimes[1] < 0.1 for fit in fits)
+    assert [any("one regime with t noise" in doubt for doubt in fit.warnings) for fit in fits] == [
+        True,
+        False,
+    ]

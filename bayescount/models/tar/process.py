@@ -17,9 +17,10 @@ from bayescount.models.tar import collapse, effects, findings, forecasting, prio
 from bayescount.models.tar.estimators.estimate import estimate_tar
 from bayescount.models.tar.laws.autoregression import Form
 from bayescount.models.tar.laws.hurdle import OWN_TERMS
-from bayescount.models.tar.laws.noise import GAMMA, NORMAL
+from bayescount.models.tar.laws.noise import GAMMA, NORMAL, STUDENT
 from bayescount.models.tar.laws.paths import regimes_and_means
 from bayescount.models.tar.params import as_draw
+from bayescount.models.tar.rival import rival_fits_as_well
 from bayescount.models.tar.setup import make_problem
 from bayescount.models.tar.specification import Specification
 
@@ -119,6 +120,10 @@ class TarProcess(Process):
 
     def log_prior(self, draws: Draws) -> np.ndarray:
         return priors.log_coefficient_prior(self.problem, draws)
+
+    def law_fault(self, draws: Draws) -> str:
+        rivalled = self.problem.law.code != STUDENT and rival_fits_as_well(self.model, self, draws)
+        return "one regime with t noise fits them at least as well" * rivalled
 
     def log_likelihood(self, draws: Draws, rng: np.random.Generator) -> np.ndarray:
         return scoring.log_likelihood(self.problem, draws, self.scored, rng)
