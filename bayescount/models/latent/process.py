@@ -205,10 +205,9 @@ class LatentProcess(Process):
         return self._filters(draws).pointwise(rng)
 
     def one_step(self, draws: Draws, rng: np.random.Generator, level: float | None = None) -> OneStep:
-        samples = int(np.clip(4e6 / len(self.data.y), 200, 8000))
-        return self._filters(thinned(draws, samples // (80 if self.layout.drifts else 20))).one_step(
-            samples, level, rng
-        )
+        samples = int(np.clip(4e6 / len(self.data.y), 200, 4000 if level is None else 8000))
+        few = thinned(draws, min(100, samples // (80 if self.layout.drifts else 20)))
+        return self._filters(few).one_step(samples, level, rng)
 
     def replicate(self, draws: Draws, rng: np.random.Generator) -> np.ndarray:
         tables = self.parameters.tables(draws)
