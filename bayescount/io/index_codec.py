@@ -3,7 +3,6 @@
 import datetime as dt
 import re
 from typing import Any
-from zoneinfo import ZoneInfo
 
 import numpy as np
 import pandas as pd
@@ -46,7 +45,7 @@ def decode_index(numbers: np.ndarray, described: dict[str, Any]) -> pd.Index:
         return pd.TimedeltaIndex(numbers.astype(f"timedelta64[{unit}]"), freq=step, name=name)
     dates, zone = pd.DatetimeIndex(numbers.astype(f"datetime64[{unit}]")), described["zone"]
     if zone is not None:
-        tz = ZoneInfo(zone) if isinstance(zone, str) else dt.timezone(dt.timedelta(seconds=zone))
+        tz = zone if isinstance(zone, str) else dt.timezone(dt.timedelta(seconds=zone))
         dates = dates.tz_localize("UTC").tz_convert(tz)
     return pd.DatetimeIndex(dates, freq=step, name=name)
 

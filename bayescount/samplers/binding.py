@@ -120,9 +120,11 @@ def binding_of(variable: Any) -> Binding | None:
 
 def placed_in_context(model: pm.Model) -> pm.Model:
     """Inside another model, a submodel of it with the variables of `model`. Dimensions get its prefix too."""
-    if pm.Model.get_context(error_if_none=False) is None:
+    if (outer := pm.Model.get_context(error_if_none=False)) is None:
         return model
-    with pm.Model() as inner:
+    with (
+        outer if outer.prefix else pm.Model() as inner
+    ):  # PyMC would give a nameless one the prefix "name::::"
         inner.add_coords({inner.name_for(dim): labels for dim, labels in model.coords.items()})
         for name, variable in model.named_vars.items():
             dims = tuple(map(inner.name_for, model.named_vars_to_dims.get(name, ()))) or None

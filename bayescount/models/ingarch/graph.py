@@ -142,7 +142,7 @@ def _means(layout: Layout, y: Any, values: dict[str, Any]) -> Any:
         after = (values["break_times"] > 0) & (values["break_times"] <= times[:, None])
         levels += (after * values["break_sizes"]).sum(axis=1)
     if layout.regimes == 2:
-        driver, known = (values["z"], True) if "z" in values else (pt.roll(y, 1), times > 0)
+        driver, known = (values["z"], 1.0) if "z" in values else (pt.roll(y, 1), times > 0)
         sides = pt.where(driver > values["thresholds"][0], 1.0, -1.0) * known * (values["regimes"] - 1)
     # Time by lag, with zeros at the lags that are left out.
     weights, sums = [], []
