@@ -128,6 +128,7 @@ def test_two_series_in_named_submodels():
         for name, y in series.items():
             with pm.Model(name):
                 bc.INAR().to_pymc(y)
+        assert len(bc.GibbsStep().kernels) == 2
         posterior = pm.sample(**RAW | {"draws": 400, "tune": 200}).posterior
     for name, y in series.items():
         alone = bc.INAR().fit(y, cores=1, random_seed=1, progressbar=False).summary().loc["lam[0]"]

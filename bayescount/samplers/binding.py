@@ -138,5 +138,5 @@ def placed_in_context(model: pm.Model) -> pm.Model:
                 inner.add_named_variable(variable, dims)
     binding = binding_of(model.free_RVs[0])
     assert binding is not None
-    binding.model = inner
+    binding.model, binding.observed = inner, {term: inner.rvs_to_values[term] for term in binding.observed}
     return inner
