@@ -16,6 +16,8 @@ from numba import config, njit
 from numba.core import caching
 from numba.extending import register_jitable
 
+from bayescount.linking import ONLY_LINKED
+
 _ROOT = Path(__file__).parent
 _IMPORT = re.compile(r"^from bayescount\b([\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
 
@@ -85,4 +87,6 @@ def compiled_with(**options: Any) -> Callable[[Callable[..., Any]], Any]:
 compiled = compiled_with()
 inlined = compiled_with(inline="always")
 # Compiled into its callers, and a plain function otherwise: arithmetic ones also take arrays and tensors.
-inner = register_jitable(error_model="numpy")
+inner = register_jitable(error_model="numpy", **ONLY_LINKED)
+# The same, but free to reorder sums and products, so that the processor can take several terms at once.
+vectorized = register_jitable(error_model="numpy", fastmath={"reassoc", "contract"}, **ONLY_LINKED)

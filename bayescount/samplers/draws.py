@@ -14,9 +14,9 @@ _MAX_STEPS_OUT = 16
 def choose(log_weights: np.ndarray, uniform: float) -> int:
     """An index with probability proportional to exp(log_weights), by inversion of `uniform`."""
     top = -np.inf
-    for value in log_weights:
-        top = max(top, value)
-    running, total = np.zeros(len(log_weights)), 0.0
+    for i in range(len(log_weights)):
+        top = log_weights[i] if log_weights[i] > top else top
+    running, total = np.empty(len(log_weights)), 0.0
     for i in range(len(log_weights)):
         if log_weights[i] > top - 40:  # anything smaller is lost in the rounding of the sum
             total += math.exp(log_weights[i] - top)
@@ -30,11 +30,11 @@ def choose(log_weights: np.ndarray, uniform: float) -> int:
 @compiled
 def log_sum(log_weights: np.ndarray) -> float:
     top, total = -np.inf, 0.0
-    for value in log_weights:
-        top = max(top, value)
-    for value in log_weights:
-        if value > top - 40:
-            total += math.exp(value - top)
+    for i in range(len(log_weights)):
+        top = log_weights[i] if log_weights[i] > top else top
+    for i in range(len(log_weights)):
+        if log_weights[i] > top - 40:
+            total += math.exp(log_weights[i] - top)
     return top + math.log(total) if total > 0 else -np.inf
 
 

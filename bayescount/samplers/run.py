@@ -24,7 +24,7 @@ from bayescount.samplers.step import TRANSFORMS, GibbsStep, next_draw, transform
 
 
 class _FreeTrace(NDArray):
-    """Records the free variables alone, and lets one Ctrl-C stop every chain."""
+    """Records the free variables alone, still transformed, and lets one Ctrl-C stop every chain."""
 
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
@@ -46,11 +46,10 @@ class _FreeTrace(NDArray):
 
 
 def _free_trace(model: pm.Model, first_draw: dict[str, Any]) -> _FreeTrace:
-    backwards = [TRANSFORMS[transform_name(model, variable)][1] for variable in model.free_RVs]
     return _FreeTrace(
         model=model,
         vars=model.free_RVs,
-        fn=lambda *values: [back(value) for back, value in zip(backwards, values, strict=True)],
+        fn=lambda *values: values,
         var_shapes={v.name: np.shape(first_draw[v.name]) for v in model.free_RVs},
         var_dtypes={v.name: v.dtype for v in model.free_RVs},
     )
@@ -129,6 +128,9 @@ def sample(model: pm.Model, starts: Sequence[Draw] = (), **options: Any) -> tupl
     if trace.cut_short:
         raise KeyboardInterrupt
     posterior = compat.group(idata, "posterior")
+    for variable in model.free_RVs:
+        values = posterior[variable.name]
+        values.data = TRANSFORMS[transform_name(model, variable)][1](values.data)
     stats = compat.group(idata, "sample_stats") if step.kernels[0].stats else xr.Dataset()
     return _with_deterministics(posterior, model, step), stats
 

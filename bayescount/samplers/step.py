@@ -109,7 +109,13 @@ class GibbsStep(BlockedStep):
         self._model, self._starts = model, starts
         self._vars = [model.rvs_to_values[variable] for variable in own]
         self._slots = [
-            (at, name, model.rvs_to_values[v].name, TRANSFORMS[transform_name(model, v)][0], v.dtype)
+            (
+                at,
+                name,
+                model.rvs_to_values[v].name,
+                TRANSFORMS[transform_name(model, v)][0],
+                np.dtype(v.dtype),
+            )
             for at, variables in enumerate(found)
             for name, v in variables.items()
         ]
@@ -146,9 +152,9 @@ class GibbsStep(BlockedStep):
             self._chains = [kernel.chain(self.rng, lambda: self.tune, *start) for kernel in self.kernels]
         draws, point = [next_draw(chain) for chain in self._chains], dict(point)
         for at, name, value_name, forward, dtype in self._slots:
-            point[value_name] = np.array(forward(draws[at][name]), dtype=dtype)
+            point[value_name] = np.array(forward(draws[at][name]), dtype)
         stats = {label: draws[at][name] for label, (at, name) in self._stats.items()}
-        return point, [stats | dict.fromkeys(_TUNE, self.tune)]
+        return point, [stats | {"tune": self.tune} if _TUNE else stats]
 
     def __getstate__(self) -> dict[str, Any]:
         return {**self.__dict__, "_chains": [], "_bindings": [], "_model": None}

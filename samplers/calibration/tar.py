@@ -261,11 +261,18 @@ def unnormalised_threshold_prior(rng):
 
 def unstandardized_t_weights(rng):
     """The scale-mixture weights are those of the plain t, not of the standardized one."""
+    from bayescount.models.tar.moves import mixture
 
-    def weights(rng, noise, e):
-        return 2 * rng.standard_gamma((noise.shape + 1) / 2, len(e)) / (noise.shape + e * e)
+    move = mixture.draw_structure
 
-    with mock.patch("bayescount.models.tar.moves.kernel.draw_precisions", weights):
+    def faulty(rng, regression, partition, regimes, noise, *rest):
+        # The move draws (df + 1) / (df - 2 + e^2); these two factors make that (df + 1) / (df + e^2).
+        factor = (noise.shape - 2) / noise.shape
+        regression = regression._replace(weights=factor * regression.weights)
+        regimes = regimes._replace(variance=regimes.variance / factor)
+        return move(rng, regression, partition, regimes, noise, *rest)
+
+    with mock.patch.object(mixture, "draw_structure", faulty):
         return case(rng, "t")
 
 

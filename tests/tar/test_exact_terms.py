@@ -13,7 +13,7 @@ from scipy import special, stats
 
 import bayescount as bc
 from bayescount.data.series import as_data
-from bayescount.models.tar.laws.noise import Noise, draw_noise, draw_precisions, log_kernel
+from bayescount.models.tar.laws.noise import Noise, draw_noise, draw_precision, log_kernel
 from bayescount.models.tar.moves.kernel import CarlinChib
 
 DRIFT = {"drift": bc.Prior("LogNormal", mu=-1.3, sigma=0.5)}
@@ -226,7 +226,7 @@ def test_an_unknown_noise_code_is_an_error():
     for call in (
         lambda: log_kernel(noise, 0.0),
         lambda: draw_noise(rng, noise),
-        lambda: draw_precisions(rng, noise, np.ones(2)),
+        lambda: draw_precision(rng, noise, 1.0),
     ):
         with pytest.raises(ValueError, match="No noise law"):
             call()

@@ -10,6 +10,7 @@ from monte_carlo import assert_mean, mcse
 from scipy import stats
 
 import bayescount as bc
+from bayescount.jit import compiled
 from bayescount.models.tar.laws.noise import NOISE_LAWS, Noise, log_constant, log_kernel, log_likelihood
 
 PARAMS = {
@@ -145,6 +146,9 @@ def test_with_the_structure_fixed_it_agrees_with_nuts(noise):
             )
 
 
+compiled_likelihood = compiled(log_likelihood)
+
+
 @given(st.sampled_from(["t", "gamma", "normal"]), st.floats(2.1, 60), st.floats(-1.4, 8))
 def test_each_law_agrees_with_scipy_in_all_its_forms(noise, shape, e):
     law, exact = NOISE_LAWS[noise], oracle.noise_law(noise, shape)
@@ -152,7 +156,7 @@ def test_each_law_agrees_with_scipy_in_all_its_forms(noise, shape, e):
     assert law.log_density(e, shape) == pytest.approx(exact.logpdf(e))
     held = Noise(law.code, shape)
     assert log_constant(held) + log_kernel(held, e) == pytest.approx(exact.logpdf(e))
-    assert log_likelihood(held, np.full(400, 2 * e), 0.5) == pytest.approx(400 * exact.logpdf(e))
+    assert compiled_likelihood(held, np.full(400, 2 * e), 0.5) == pytest.approx(400 * exact.logpdf(e))
     assert law.cdf(e, shape) == pytest.approx(exact.cdf(e))
 
 

@@ -29,8 +29,11 @@ class Likeliest(NamedTuple):
 
 
 def _commonest(rows: np.ndarray) -> np.ndarray:
-    values, counts = np.unique(rows, axis=0, return_counts=True)
-    return values[counts.argmax()]
+    """Rows are ranked one column at a time, which is many times quicker than sorting them whole."""
+    ranks = np.zeros(len(rows), np.int64)
+    for column in rows.reshape(len(rows), -1).T:
+        ranks = np.unique(ranks * (column.max() + 1) + column, return_inverse=True)[1]
+    return rows[np.argmax(ranks == np.bincount(ranks).argmax())]
 
 
 def likeliest(draws: Draws) -> Likeliest:

@@ -8,6 +8,7 @@ import numpy as np
 from scipy import optimize
 
 from bayescount.errors import DataError
+from bayescount.jit import compiled
 from bayescount.models.tar.laws.gamma_regression import Objective, feasible_point, maximise
 from bayescount.models.tar.laws.noise import GAMMA, NORMAL, NoiseLaw
 
@@ -15,6 +16,7 @@ MAX_SHAPE = 1000.0  # the law is then as good as normal
 MIN_EXCESS = 0.01  # of t's df over 2, and of the Gamma shape over 1, where the likelihood stops being bounded
 MIN_SIGMA = 1e-12
 _REWEIGHINGS = 50
+_feasible_point, _maximise = compiled(feasible_point), compiled(maximise)
 
 
 class Regression(NamedTuple):
@@ -124,11 +126,11 @@ def _gamma_given_shape(regression: Regression, shape: float, positive: bool) -> 
     for j, own in enumerate(np.split(regression.columns, regression.used.sum(axis=1).cumsum()[:-1], axis=1)):
         rows = np.ascontiguousarray(np.column_stack([-own, regression.response])[regression.regime == j])
         size = rows.shape[1]
-        point, log_weights = feasible_point(rows, shape, positive), np.zeros(size)
+        point, log_weights = _feasible_point(rows, shape, positive), np.zeros(size)
         objective = Objective(rows, log_weights, np.zeros(size), 1e-12 * np.eye(size))
         for slack in 10.0 ** -np.arange(9):  # an interior-point path: the extra barriers vanish by stages
             log_weights[:-1], log_weights[-1] = slack * positive, len(rows)
-            maximise(objective, shape - 1 + slack, point, 1e-3 * slack)
+            _maximise(objective, shape - 1 + slack, point, 1e-3 * slack)
         coefficients.append(np.append(point[0] + shape, point[1:-1]) / point[-1])
         sigma.append(np.sqrt(shape) / point[-1])
     return Fitted(np.concatenate(coefficients), np.array(sigma), shape)

@@ -10,11 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayescount.jit import compiled, compiled_with, inner
+from bayescount.jit import inner, vectorized
 from bayescount.linalg import cholesky, solve_transposed
+from bayescount.models.tar.laws.noise import SHARING_A_LOG
 
-_FACTORS = 24  # so many values from 1e-12 to 1e12 can be multiplied, and then share one log
-_vectorized = compiled_with(fastmath={"reassoc", "contract"})
+_TO_THE_EDGE = 0.95  # the most of the way that one step may go
 
 
 class Objective(NamedTuple):
@@ -26,32 +26,34 @@ class Objective(NamedTuple):
     quadratic: np.ndarray
 
 
-@_vectorized
+@vectorized
 def log_kernel_sum(values: np.ndarray, power: float, margin: float) -> float:
     """sum(power * log G - G), or -inf if any G is `margin` or less."""
-    total, outside = 0.0, 0
-    for t in range(len(values)):
-        total -= values[t]
-        outside += not values[t] > margin
-    if outside:
-        return -np.inf
-    for first in range(0, len(values), _FACTORS):
-        product = 1.0
-        for t in range(first, min(first + _FACTORS, len(values))):
-            product *= values[t]
-        if 1e-300 < product < 1e300:
-            total += power * math.log(product)
+    total, first, count = 0.0, 0, SHARING_A_LOG
+    while first < len(values):
+        block, product, subtotal, outside = values[first : first + count], 1.0, 0.0, 0
+        for t in range(len(block)):
+            product, subtotal, outside = (
+                product * block[t],
+                subtotal + block[t],
+                outside + (not block[t] > margin),
+            )
+        if outside:
+            return -np.inf
+        if count == 1 or 1e-200 < product < 1e200:
+            total, first = total + power * math.log(product) - subtotal, first + count
         else:
-            for t in range(first, min(first + _FACTORS, len(values))):
-                total += power * math.log(values[t])
+            count //= 2
     return total
 
 
-@inner
+@vectorized
 def variates(rows: np.ndarray, point: np.ndarray) -> np.ndarray:
-    """Each row's G."""
-    values = np.zeros(len(rows))
-    for i in range(len(point)):
+    """Each row's G. There are at least two columns."""
+    values, first, second = np.empty(len(rows)), point[0], point[1]
+    for t in range(len(rows)):
+        values[t] = rows[t, 0] * first + rows[t, 1] * second
+    for i in range(2, len(point)):
         weight = point[i]
         for t in range(len(rows)):
             values[t] += rows[t, i] * weight
@@ -59,8 +61,8 @@ def variates(rows: np.ndarray, point: np.ndarray) -> np.ndarray:
 
 
 @inner
-def _value(objective: Objective, barrier: float, point: np.ndarray) -> float:
-    value = log_kernel_sum(variates(objective.rows, point), barrier, 0.0)
+def _value(objective: Objective, barrier: float, point: np.ndarray, values: np.ndarray) -> float:
+    value = log_kernel_sum(values, barrier, 0.0)
     for i in range(len(point)):
         if objective.log_weights[i] > 0:
             if not point[i] > 0:
@@ -72,25 +74,24 @@ def _value(objective: Objective, barrier: float, point: np.ndarray) -> float:
     return value
 
 
-@_vectorized
+@vectorized
 def _newton_step(
-    objective: Objective, barrier: float, point: np.ndarray
+    objective: Objective, barrier: float, point: np.ndarray, inverse: np.ndarray, duals: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, float]:
     """The step, the Cholesky factor of minus the Hessian, and twice the gain that the step promises."""
     rows, size = objective.rows, len(point)
-    step, curvature, inverse = np.zeros(size), np.zeros((size, size)), variates(rows, point)
-    for t in range(len(rows)):
-        inverse[t] = 1 / inverse[t]
+    step, curvature, weighted = np.empty(size), np.empty((size, size)), np.empty(len(rows))
     for i in range(size):
         slope = 0.0
         for t in range(len(rows)):
             slope += (barrier * inverse[t] - 1) * rows[t, i]
+            weighted[t] = duals[t] * inverse[t] * rows[t, i]
         step[i] = slope
         for j in range(i + 1):
             bend = 0.0
             for t in range(len(rows)):
-                bend += inverse[t] * inverse[t] * rows[t, i] * rows[t, j]
-            curvature[i, j] = barrier * bend
+                bend += weighted[t] * rows[t, j]
+            curvature[i, j] = bend
     for i in range(size):
         step[i] += objective.linear[i]
         if objective.log_weights[i] > 0:
@@ -98,6 +99,7 @@ def _newton_step(
             curvature[i, i] += objective.log_weights[i] / point[i] ** 2
         for j in range(size):
             step[i] -= objective.quadratic[i, j] * point[j]
+        for j in range(i + 1):
             curvature[i, j] += objective.quadratic[i, j]
     lower, gain = cholesky(curvature), 0.0
     for i in range(size):
@@ -109,23 +111,41 @@ def _newton_step(
     return step, lower, gain
 
 
-@compiled
+@vectorized
 def maximise(objective: Objective, barrier: float, point: np.ndarray, tolerance: float) -> np.ndarray:
-    """Move a feasible `point` to the maximum; return the Cholesky factor of minus the Hessian there."""
-    value, trial = _value(objective, barrier, point), np.zeros(len(point))
+    """Move a feasible `point` to the maximum; return the Cholesky factor of minus the Hessian there.
+
+    It is a primal-dual method: in the Hessian each row's barrier / G is a variable of its own, and lags behind.
+    Plain Newton steps stick to the edge of the support when the barrier is small.
+    """
+    rows, values = objective.rows, variates(objective.rows, point)
+    value, trial = _value(objective, barrier, point, values), np.empty(len(point))
+    inverse, duals = np.empty(len(rows)), np.empty(len(rows))
+    for t in range(len(rows)):
+        duals[t] = barrier / values[t]
     for _ in range(200):
-        step, lower, gain = _newton_step(objective, barrier, point)
+        for t in range(len(rows)):
+            inverse[t] = 1 / values[t]
+        step, lower, gain = _newton_step(objective, barrier, point, inverse, duals)
         if not gain > tolerance:
             break
-        length = 1.0
+        change, steepest = variates(rows, step), _TO_THE_EDGE
+        for t in range(len(rows)):
+            moved, least = (barrier - duals[t] * change[t]) * inverse[t], 0.1 * duals[t]
+            duals[t] = moved if moved > least else least
+        for t in range(len(rows)):
+            if -change[t] * inverse[t] > steepest:
+                steepest = -change[t] * inverse[t]
+        length = _TO_THE_EDGE / steepest
         while True:
             for i in range(len(point)):
                 trial[i] = point[i] + length * step[i]
-            reached = _value(objective, barrier, trial)
+            values = variates(rows, trial)
+            reached = _value(objective, barrier, trial, values)
             if reached > value + 0.1 * length * gain:
                 break
             length *= 0.5
-            if length < 1e-12:
+            if not length > 1e-12:
                 return lower
         value = reached
         for i in range(len(point)):
@@ -133,7 +153,7 @@ def maximise(objective: Objective, barrier: float, point: np.ndarray, tolerance:
     return lower
 
 
-@compiled
+@inner
 def feasible_point(rows: np.ndarray, shape: float, positive: bool) -> np.ndarray:
     """A point with every G above 0; with `positive`, for positive data, every coordinate too."""
     size = rows.shape[1]

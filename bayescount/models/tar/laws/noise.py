@@ -9,13 +9,14 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import special
 
-from bayescount.jit import inner
+from bayescount.jit import inner, vectorized
 from bayescount.priors import Prior
 
 NORMAL, STUDENT, GAMMA = range(3)
 
 # The engine keeps Gamma residuals this far inside the support, so that rounding cannot push one out.
 SUPPORT_MARGIN = 1e-10
+SHARING_A_LOG = 256  # values whose product is tried at first; it is halved while the product is out of range
 
 _NUMPY = SimpleNamespace(log=np.log, gammaln=special.gammaln, where=np.where)
 _UNKNOWN = "No noise law has this code."
@@ -39,7 +40,7 @@ def _kernel_parts(code: int, e: Any, shape: Any) -> tuple[Any, Any, Any]:
     if code == NORMAL:
         return 0.0, 1.0, -0.5 * e * e
     if code == STUDENT:
-        return -0.5 * (shape + 1), 1 + e * e / (shape - 2), 0.0
+        return -0.5 * (shape + 1), 1 + e * e * (1 / (shape - 2)), 0.0
     if code == GAMMA:
         return shape - 1, gamma_variate(e, shape), -gamma_variate(e, shape)
     raise ValueError(_UNKNOWN)
@@ -123,17 +124,29 @@ def log_kernel(noise: Noise, e: float) -> float:
 
 
 @inner
+def log_kernel_ratio(noise: Noise, new: float, old: float) -> float:
+    """`log_kernel` at `new` less that at `old`, which must be possible, for the cost of one log."""
+    power, base, rest = _kernel_parts(noise.code, new, noise.shape)
+    _, old_base, old_rest = _kernel_parts(noise.code, old, noise.shape)
+    return power * math.log(base / old_base) + rest - old_rest if base > SUPPORT_MARGIN else -np.inf
+
+
+@vectorized
 def log_likelihood(noise: Noise, e: np.ndarray, factor: float) -> float:
     """The sum of the log densities of `factor * e`. Many values share one log, which is the dear part."""
-    total, product, power = len(e) * log_constant(noise), 1.0, 0.0
-    for t in range(len(e)):
-        power, base, rest = _kernel_parts(noise.code, factor * e[t], noise.shape)
-        if not base > SUPPORT_MARGIN:
+    total, first, count = len(e) * log_constant(noise), 0, SHARING_A_LOG
+    while first < len(e):
+        block, power, product, rests, outside = e[first : first + count], 0.0, 1.0, 0.0, 0
+        for t in range(len(block)):
+            power, base, rest = _kernel_parts(noise.code, factor * block[t], noise.shape)
+            product, rests, outside = product * base, rests + rest, outside + (not base > SUPPORT_MARGIN)
+        if outside:
             return -np.inf
-        total, product = total + rest, product * base
-        if not 1e-200 < product < 1e200:
-            total, product = total + power * math.log(product), 1.0
-    return total + power * math.log(product)
+        if count == 1 or 1e-200 < product < 1e200:
+            total, first = total + rests + power * math.log(product), first + count
+        else:
+            count //= 2
+    return total
 
 
 @inner
@@ -148,13 +161,14 @@ def draw_noise(rng: np.random.Generator, noise: Noise) -> float:
     raise ValueError(_UNKNOWN)
 
 
-def draw_precisions(rng: np.random.Generator, noise: Noise, e: np.ndarray) -> np.ndarray:
-    """For a scale mixture, where e given w is normal with precision w: a draw of each w given e."""
+@inner
+def draw_precision(rng: np.random.Generator, noise: Noise, e: float) -> float:
+    """For a scale mixture, where e given w is normal with precision w: a draw of w given e."""
     code, shape = noise
     if code == STUDENT:
-        return rng.gamma((shape + 1) / 2, 2.0, len(e)) / (shape - 2 + e * e)
+        return 2 * rng.standard_gamma((shape + 1) / 2) / (shape - 2 + e * e)
     if code in (NORMAL, GAMMA):  # Gamma noise is no scale mixture: normal noise stands in for it
-        return np.ones(len(e))
+        return 1.0
     raise ValueError(_UNKNOWN)
 
 

@@ -7,11 +7,13 @@ import math
 
 import numpy as np
 
-from bayescount.jit import compiled
-from bayescount.models.tar.laws.noise import draw_precisions
+from bayescount.jit import compiled, inner
+from bayescount.models.tar.laws.noise import Noise, draw_precision
 from bayescount.models.tar.laws.problem import Problem
 from bayescount.models.tar.moves.completed import CompletedData
+from bayescount.models.tar.moves.conditional import standardized_residuals
 from bayescount.models.tar.moves.state import State
+from bayescount.samplers.carlin_chib.structure import Partition, Regimes, Regression
 
 
 class Bridge:
@@ -25,53 +27,58 @@ class Bridge:
         column = np.where(place > 0, problem.fixed_columns + place - 1, -1)  # -1 is the response
         self._entries = np.column_stack([row, gap, column])[np.lexsort((gap, row))]
         row, gap, _ = self._entries.T
-        self._shape = len(gaps), (gap - gap[row.searchsorted(row)]).max(initial=0) + 1
-        self._early = gaps[gaps < problem.start]
-        mean, sd = problem.first_values[self._early].T
-        self._first_mean, self._first_precision = problem.scaled(mean), (problem.scale / sd) ** 2
+        self._width = int((gap - gap[row.searchsorted(row)]).max(initial=0)) + 1
+        early = gaps[gaps < problem.start]
+        mean, sd = problem.first_values[early].T
+        self._first = np.column_stack([problem.scaled(mean), (problem.scale / sd) ** 2])
+        self._gaps = gaps
 
     def draw(
         self, rng: np.random.Generator, data: CompletedData, state: State
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The step from the gaps' values to their mean, a draw about zero, and each row's regime."""
-        (e, regime), (_, coefficients, variance) = data.residuals(state), state.regimes
-        band, step = np.zeros(self._shape), np.zeros(self._shape[0])
-        if early := len(self._early):
-            band[:early, 0] = self._first_precision
-            step[:early] = self._first_precision * (self._first_mean - data.x[self._early])
-        rows = e, regime, draw_precisions(rng, state.noise, e)
-        _add_rows(band, step, self._entries, rows, coefficients, variance)
-        deviate = rng.standard_normal(len(step))
-        if not _solve(band, step, deviate):
-            # An explosive equation over a long run can leave no correct digit: the gaps then stay.
-            step[:] = np.nan
-        return step, deviate, regime
+        layout = self._entries, self._width, self._first
+        return _draw(rng, data.regression(state), *state[:3], data.x[self._gaps], layout)
 
 
 @compiled
-def _add_rows(
-    band: np.ndarray,
-    gradient: np.ndarray,
-    entries: np.ndarray,
-    rows: tuple[np.ndarray, np.ndarray, np.ndarray],
-    coefficients: np.ndarray,
-    variance: np.ndarray,
-) -> None:
-    """`band[i, k]` is the precision between gaps i and i + k."""
-    (e, regime, precision), slopes = rows, np.zeros(len(entries))
+def _draw(
+    rng: np.random.Generator,
+    regression: Regression,
+    partition: Partition,
+    regimes: Regimes,
+    noise: Noise,
+    values: np.ndarray,
+    layout: tuple[np.ndarray, int, np.ndarray],
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """`band[i, k]` is the precision between gaps i and i + k. `first` holds the early ones' mean and precision."""
+    (entries, width, first), (_, coefficients, variance) = layout, regimes
+    band, step, deviate = np.zeros((len(values), width)), np.zeros(len(values)), np.zeros(len(values))
+    for i in range(len(values)):
+        deviate[i] = rng.standard_normal()
+        if i < len(first):
+            band[i, 0], step[i] = first[i, 1], first[i, 1] * (first[i, 0] - values[i])
+    e, regime = standardized_residuals(regression, partition, regimes)
+    slopes, precision = np.zeros(len(entries)), 1.0
     for i in range(len(entries)):
         row, gap, column = entries[i, 0], entries[i, 1], entries[i, 2]
-        slopes[i] = (1.0 if column < 0 else -coefficients[regime[row], column]) / math.sqrt(
-            variance[regime[row]]
-        )
-        gradient[gap] -= precision[row] * slopes[i] * e[row]
+        if i == 0 or row != entries[i - 1, 0]:
+            precision = draw_precision(rng, noise, e[row])
+        slope = 1.0 if column < 0 else -coefficients[regime[row], column]
+        slopes[i] = slope / math.sqrt(variance[regime[row]])
+        step[gap] -= precision * slopes[i] * e[row]
         for k in range(i, -1, -1):
             if entries[k, 0] != row:
                 break
-            band[entries[k, 1], gap - entries[k, 1]] += precision[row] * slopes[i] * slopes[k]
+            band[entries[k, 1], gap - entries[k, 1]] += precision * slopes[i] * slopes[k]
+    if not _solve(band, step, deviate):
+        step[:] = (
+            np.nan
+        )  # an explosive equation over a long run can leave no correct digit: the gaps then stay
+    return step, deviate, regime
 
 
-@compiled
+@inner
 def _solve(band: np.ndarray, gradient: np.ndarray, normals: np.ndarray) -> bool:
     """In place, for the precision LL': L, (LL')^-1 `gradient`, and L'^-1 `normals`. False if there is no such L."""
     count, width = band.shape

@@ -1,9 +1,11 @@
 """A chain's own copy of the data, with every gap filled. Moves on the gaps change it in place."""
 
 import math
+from typing import Any
 
 import numpy as np
 
+from bayescount.jit import compiled
 from bayescount.models.tar.laws.noise import log_kernel
 from bayescount.models.tar.laws.problem import Problem, interpolated
 from bayescount.models.tar.moves.conditional import standardized_residuals
@@ -12,6 +14,7 @@ from bayescount.samplers.carlin_chib.structure import Partition, Regression
 from bayescount.samplers.regression import ShrinkagePrior
 
 _COVARIATE_TRIES = 8
+_residuals = compiled(standardized_residuals)
 
 
 class CompletedData:
@@ -30,17 +33,17 @@ class CompletedData:
         self.x, self.z = self.series[0], self.series[-1]  # views, and one and the same when self-exciting
         if problem.z is None:
             unknown = problem.inner_gaps
-            self._low, self._high = problem.scaled(problem.grid.low), problem.scaled(problem.grid.high)
+            self._low, high = problem.scaled(problem.grid.low), problem.scaled(problem.grid.high)
         else:
             unknown = problem.z_gaps
             self.z[unknown] = rng.choice(np.delete(problem.z, unknown), len(unknown))
-            self._low, self._high = problem.grid.low, problem.grid.high
+            self._low, high = problem.grid.low, problem.grid.high
+        self._width = high - self._low
         self.positions = rng.random(problem.grid.size)  # of each cell's candidate, as a share of its width
         self._deciding = self.times - problem.delays[:, None]
-        self._lagged = self.times[:, None] - np.append(problem.lags, 0)
         self._bins = np.searchsorted(self._low, self.z)
         # Only an imputed value, or one inside a cell, can change its bin.
-        inside = self._bins != np.searchsorted(self._high, self.z, side="right")
+        inside = self._bins != np.searchsorted(high, self.z, side="right")
         inside &= problem.infers_thresholds
         self.loose = np.intersect1d(np.union1d(unknown, np.flatnonzero(inside)), self._deciding)
         self._moving = bool(len(unknown))  # whether the values that decide regimes can change
@@ -49,24 +52,34 @@ class CompletedData:
         self.shared_prior = ShrinkagePrior(*map(np.ascontiguousarray, problem.shared_prior))
         self.fixed = np.column_stack([np.ones(len(x)), problem.design.covariates])  # time by column
         self.rows = np.zeros((len(self.times), problem.fixed_columns + len(problem.lags) + 1))
+        lagged = self.times[:, None] - np.append(problem.lags, 0)
+        self.rows[:, problem.fixed_columns :] = self.x[lagged]
+        row, column = np.isnan(problem.x)[lagged].nonzero()  # the entries that hold an imputed value
+        self._imputed = row * self.rows.shape[1] + problem.fixed_columns + column, lagged[row, column]
         self.scored, self.bins = np.ones(len(self.times)), self._bins[self._deciding]
         self.choose_covariates(
             rng.integers(problem.design.candidates.shape[1] or 1, size=len(problem.design.gaps))
         )
         self.refresh()
-        self.rebin()
+        self._locate()
 
     def refresh(self) -> None:
         """Follow a change in the imputed values."""
-        self.rows[:, self.fixed.shape[1] :] = self.x[self._lagged]
+        self.rows.put(self._imputed[0], self.x[self._imputed[1]])
         if self.problem.hurdle is not None:
             self.scored = 1.0 * (self.rows[:, -1] != self.zero)
         if self._moving:
-            self.rebin()
+            self._locate()
 
-    def rebin(self) -> None:
-        if len(self.loose):
-            self._bins[self.loose] = self._candidates(slice(None)).searchsorted(self.z[self.loose])
+    def _locate(self) -> None:
+        """Find the one cell whose candidate can fall on either side of each loose value."""
+        self._values = self.z[self.loose]
+        self._cells = self._low[1:].searchsorted(self._values)
+        self._rebin()
+
+    def _rebin(self) -> None:
+        if len(self.loose) and len(self.positions):
+            self._bins[self.loose] = self._cells + (self._values > self._candidates(self._cells))
             self.bins = self._bins[self._deciding]
 
     def choose_covariates(self, choice: np.ndarray) -> None:
@@ -75,8 +88,8 @@ class CompletedData:
             self.fixed[design.gaps, 1:] = design.candidates[np.arange(len(choice)), choice, :-1]
         self.rows[:, : self.fixed.shape[1]] = self.fixed[self.problem.start : self.problem.stop]
 
-    def _candidates(self, cells: np.ndarray | slice) -> np.ndarray:
-        return self._low[cells] + self.positions[cells] * (self._high[cells] - self._low[cells])
+    def _candidates(self, cells: Any) -> Any:
+        return self._low[cells] + self.positions[cells] * self._width[cells]
 
     def thresholds(self, partition: Partition) -> np.ndarray:
         return self._candidates(partition.bounds[1:-1] - 1)
@@ -91,7 +104,7 @@ class CompletedData:
 
     def residuals(self, state: State) -> tuple[np.ndarray, np.ndarray]:
         """Each row's standardized residual and regime."""
-        return standardized_residuals(self.regression(state), state.partition, state.regimes)
+        return _residuals(self.regression(state), state.partition, state.regimes)
 
     def log_likelihood(self, state: State) -> float:
         """Of the rows that the autoregression scores."""
@@ -101,21 +114,20 @@ class CompletedData:
 
     def update_positions(self, rng: np.random.Generator, state: State) -> None:
         """Redraw each cell's candidate from its prior: a Metropolis move where that changes a row's regime."""
-        used, values = state.partition.bounds[1:-1] - 1, self.z[self.loose]
-        before, old = self.positions, self._candidates(used)
-        self.positions = rng.random(len(before))
-        new = self._candidates(used)
-        cuts, crossed = ((values > old[:, None]) != (values > new[:, None])).nonzero()
-        rows = self.loose[crossed] + (self.problem.delays[state.partition.delay] - self.problem.start)
-        gains = [0.0] * len(used)
-        for j, row in zip(cuts.tolist(), rows.tolist(), strict=True):
-            if 0 <= row < len(self.rows) and self.scored[row]:
-                leaves, joins = (j + 1, j) if new[j] > old[j] else (j, j + 1)
-                gains[j] += self._log_density(state, row, joins) - self._log_density(state, row, leaves)
-        for cell, gain in zip(used.tolist(), gains, strict=True):
+        before, self.positions = self.positions, rng.random(len(self.positions))
+        cells, (delay, bounds) = self._cells.tolist(), state.partition
+        for j, cut in enumerate(bounds[1:-1].tolist()):
+            if (cell := cut - 1) not in cells:
+                continue
+            gain, new = 0.0, self._candidates(cell)
+            for time in self.loose[self._cells == cell].tolist():
+                leaves, joins = j + int(self._bins[time] >= cut), j + int(self.z[time] > new)
+                row = time + self.problem.delays[delay] - self.problem.start
+                if leaves != joins and 0 <= row < len(self.rows) and self.scored[row]:
+                    gain += self._log_density(state, row, joins) - self._log_density(state, row, leaves)
             if gain and not -rng.standard_exponential() < gain:
                 self.positions[cell] = before[cell]
-        self.rebin()
+        self._rebin()
 
     def _log_density(self, state: State, row: int, regime: int) -> float:
         """Up to the noise law's constant."""

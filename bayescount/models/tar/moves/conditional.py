@@ -5,13 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayescount.jit import compiled, inner
+from bayescount.jit import inner
 from bayescount.models.tar.laws.noise import (
     GAMMA,
     NORMAL,
     STUDENT,
     Noise,
-    log_kernel,
+    draw_precision,
+    log_kernel_ratio,
     log_likelihood,
     log_variance_ridge,
 )
@@ -31,13 +32,13 @@ class ConditionalPrior(NamedTuple):
     regime: RegimePrior  # the variances move with the shape
 
 
-@compiled
+@inner
 def standardized_residuals(
     regression: Regression, partition: Partition, regimes: Regimes
 ) -> tuple[np.ndarray, np.ndarray]:
     """Each row's standardized residual and regime."""
     (rows, _, bins), (delay, bounds), (_, coefficients, variance) = regression, partition, regimes
-    e, regime = np.zeros(len(rows)), np.zeros(len(rows), np.int64)
+    e, regime = np.empty(len(rows)), np.empty(len(rows), np.int64)
     for t in range(len(rows)):
         j, residual = 0, rows[t, -1]
         for k in range(1, len(bounds) - 1):
@@ -48,18 +49,33 @@ def standardized_residuals(
     return e, regime
 
 
-@compiled
+@inner
+def mixture_weights(
+    rng: np.random.Generator, regression: Regression, partition: Partition, regimes: Regimes, noise: Noise
+) -> np.ndarray:
+    """The rows' weights, each times a draw of the precision under which its noise is normal."""
+    weights = standardized_residuals(regression, partition, regimes)[0]
+    for t in range(len(weights)):
+        weights[t] = regression.weights[t] * draw_precision(rng, noise, weights[t])
+    return weights
+
+
+@inner
 def _sorted_rows(
     regression: Regression, partition: Partition, regimes: Regimes
 ) -> tuple[np.ndarray, np.ndarray]:
     """The standardized residuals under every regime, in the order of the rows' bins; and where each bin begins."""
     (rows, weights, bins), (delay, bounds), (sizes, coefficients, variance) = regression, partition, regimes
-    starts = np.zeros(bounds[-1] + 2, np.int64)
+    starts, inverse_sd = np.empty(bounds[-1] + 2, np.int64), np.empty(len(sizes))
+    for b in range(len(starts)):
+        starts[b] = 0
+    for j in range(len(sizes)):
+        inverse_sd[j] = 1 / math.sqrt(variance[j])
     for t in range(len(rows)):
         starts[bins[delay, t] + 2] += weights[t] > 0
     for b in range(2, len(starts)):
         starts[b] += starts[b - 1]
-    e = np.zeros((len(sizes), starts[-1]))
+    e = np.empty((len(sizes), starts[-1]))
     for t in range(len(rows)):
         if weights[t] > 0:
             at = starts[bins[delay, t] + 1]
@@ -68,13 +84,13 @@ def _sorted_rows(
                 residual = rows[t, -1]
                 for k in range(sizes[j]):
                     residual -= coefficients[j, k] * rows[t, k]
-                e[j, at] = residual / math.sqrt(variance[j])
+                e[j, at] = residual * inverse_sd[j]
     return e, starts
 
 
-@compiled
+@inner
 def _shift_cuts(
-    uniforms: np.ndarray,
+    rng: np.random.Generator,
     e: np.ndarray,
     starts: np.ndarray,
     bounds: np.ndarray,
@@ -88,16 +104,17 @@ def _shift_cuts(
         while stop < bounds[j + 2] and reach[stop] <= bounds[j + 2]:
             stop += 1
         # Outward from the present cut, where every row is possible: a row can be impossible in the other regime.
-        scores, present = np.zeros(stop - first), bounds[j + 1]
+        scores, present = np.empty(stop - first), bounds[j + 1]
+        scores[present - first] = 0.0
         for way in range(-1, 2, 2):
             leaves, joins, total = j + (way > 0), j + (way < 0), 0.0
             log_ratio = 0.5 * math.log(variance[leaves] / variance[joins])
             for cut in range(present + way, stop if way > 0 else first - 1, way):
                 crossed = cut - (way > 0)
                 for t in range(starts[crossed], starts[crossed + 1] if total > -np.inf else 0):
-                    total += log_kernel(noise, e[joins, t]) - log_kernel(noise, e[leaves, t]) + log_ratio
+                    total += log_kernel_ratio(noise, e[joins, t], e[leaves, t]) + log_ratio
                 scores[cut - first] = total if total < np.inf else -np.inf  # rounding left a row just outside
-        bounds[j + 1] = first + choose(scores, uniforms[j])
+        bounds[j + 1] = first + choose(scores, rng.random())
 
 
 @inner
@@ -133,7 +150,7 @@ def _shape_log_density(shift: float, arguments: tuple) -> float:
     return total
 
 
-@compiled
+@inner
 def _update_shape(
     rng: np.random.Generator,
     e: np.ndarray,
@@ -143,10 +160,11 @@ def _update_shape(
     prior: ConditionalPrior,
 ) -> float:
     """Regime j has the residuals of `e[j]` from `ends[j]` to `ends[j + 1]`."""
-    log_ratios = np.zeros(len(e))  # of each variance to the one that `e` is standardized by
-    for j in range(
-        len(e) if noise.code == STUDENT else 0
-    ):  # given its weights, a variance moves half as fast
+    log_ratios = np.empty(len(e))  # of each variance to the one that `e` is standardized by
+    for j in range(len(e)):
+        log_ratios[j] = 0.0
+        if noise.code != STUDENT:  # given the t's weights, a variance moves half as fast
+            continue
         own, height = e[j, ends[j] : ends[j + 1]], -np.inf
         size = 2.3 / math.sqrt(prior.regime.alpha + 0.5 * len(own) * noise.shape / (noise.shape + 3))
         for attempt in range(1 + _VARIANCE_STEPS):  # the first only weighs the present one
@@ -167,6 +185,7 @@ def _update_shape(
     return noise.shape
 
 
+@inner
 def update_cuts_and_shape(
     rng: np.random.Generator,
     regression: Regression,
@@ -181,7 +200,10 @@ def update_cuts_and_shape(
     """
     (e, starts), bounds = _sorted_rows(regression, partition, regimes), partition.bounds
     if len(prior.reach):
-        _shift_cuts(rng.random(len(bounds) - 2), e, starts, bounds, regimes.variance, noise, prior.reach)
-    return (
-        noise.shape if noise.code == NORMAL else _update_shape(rng, e, starts[bounds], regimes, noise, prior)
-    )
+        _shift_cuts(rng, e, starts, bounds, regimes.variance, noise, prior.reach)
+    if noise.code == NORMAL:
+        return noise.shape
+    ends = np.empty(len(bounds), np.int64)
+    for j in range(len(bounds)):
+        ends[j] = starts[bounds[j]]
+    return _update_shape(rng, e, ends, regimes, noise, prior)

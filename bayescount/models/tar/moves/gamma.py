@@ -2,7 +2,7 @@
 
 Each order of a regime gets a pseudo-prior: a multivariate t about the mode, in the coordinates of
 `laws.gamma_regression`. It is a function of the regime's rows and the shape alone, so it needs
-no tuning and fits a regime that has never been visited. Several copies are drawn for each order.
+no tuning and fits a regime that has never been visited. Copies are drawn for each order.
 Choosing one by its importance weight is the Carlin-Chib step for the order. The mean weight is an
 unbiased estimate of the regime's evidence, and makes the Metropolis step on the partition exact.
 """
@@ -21,12 +21,18 @@ from bayescount.models.tar.laws.gamma_regression import (
     maximise,
     variates,
 )
-from bayescount.models.tar.laws.noise import SUPPORT_MARGIN
+from bayescount.models.tar.laws.noise import SUPPORT_MARGIN, Noise
 from bayescount.models.tar.laws.regression import RegimePrior
+from bayescount.models.tar.moves.conditional import update_cuts_and_shape
+from bayescount.models.tar.moves.mixture import Priors
+from bayescount.samplers.carlin_chib.candidates import PRESENT, Search, draw_candidates
+from bayescount.samplers.carlin_chib.lattice import draw_path, path_of, score, weigh
 from bayescount.samplers.carlin_chib.structure import Partition, Regimes, Regression
 from bayescount.samplers.draws import choose, log_sum, slice_shift
 
-_COPIES = 24
+_MOST_COPIES, _FEWEST_COPIES = 24, 2
+# Normal noise can misjudge a Gamma structure, so proposals also ignore it.
+_INVERSE_TEMPERATURES = (1.0, 1.0, 1.0, 0.5, 0.2, 0.0)
 _TAIL = 6.0  # the pseudo-prior's degrees of freedom
 
 
@@ -92,20 +98,14 @@ def _pseudo_prior(rows: np.ndarray, shape: float, prior: RegimePrior, point: np.
         log_weights[k] = 1.0 if prior.positive else 0.0
     if not prior.positive:
         linear[0], linear[-1] = -prior.precision[0], prior.precision[0] * prior.mean[0]
-    objective = Objective(rows, log_weights, linear, quadratic)
-    target = _barrier(shape, count, size)
-    barrier = max(target, min(shape / 2, 3 * target))
-    while True:  # Newton's method is quick only if the barrier comes down by stages
-        log_weights[-1] = count * (shape - barrier) + 2 * prior.alpha
-        lower = maximise(objective, barrier, point, 0.1 * min(barrier, 1.0))
-        if barrier == target:
-            return lower
-        barrier = target
+    barrier = _barrier(shape, count, size)
+    log_weights[-1] = count * (shape - barrier) + 2 * prior.alpha
+    return maximise(Objective(rows, log_weights, linear, quadratic), barrier, point, 0.1 * min(barrier, 1.0))
 
 
 @inner
 def _rows(design: np.ndarray, members: np.ndarray, size: int) -> np.ndarray:
-    rows = np.zeros((size, len(members))).T
+    rows = np.empty((size, len(members))).T
     for k in range(size):
         column, sign = (k, -1.0) if k < size - 1 else (design.shape[1] - 1, 1.0)
         for i in range(len(members)):
@@ -114,34 +114,43 @@ def _rows(design: np.ndarray, members: np.ndarray, size: int) -> np.ndarray:
 
 
 @inner
-def _log_weights(
-    rows: np.ndarray, points: np.ndarray, centre: np.ndarray, lower: np.ndarray, target: Target
-) -> np.ndarray:
-    """Each point's importance weight: the likelihood times the prior, over the pseudo-prior."""
-    size, weights = len(centre), np.zeros(len(points))
-    constant = _log_constant(len(rows), size, target.shape, target.prior)
-    constant -= (
-        math.lgamma((_TAIL + size) / 2) - math.lgamma(_TAIL / 2) - 0.5 * size * math.log(_TAIL * math.pi)
-    )
+def _log_scale(count: int, lower: np.ndarray, shape: float, prior: RegimePrior) -> float:
+    """The part of an importance weight that is the same for every point."""
+    size = len(lower)
+    total = _log_constant(count, size, shape, prior) + 0.5 * size * math.log(_TAIL * math.pi)
     for i in range(size):
-        constant -= math.log(lower[i, i])
-    for copy in range(len(points)):
-        squares = 0.0
-        for i in range(size):
-            whitened = 0.0
-            for k in range(i, size):
-                whitened += lower[k, i] * (points[copy, k] - centre[k])
-            squares += whitened * whitened
-        weights[copy] = constant + _log_joint(rows, points[copy], target.shape, target.prior)
-        weights[copy] += 0.5 * (_TAIL + size) * math.log(1 + squares / _TAIL)
-    return weights
+        total -= math.log(lower[i, i])
+    return total + math.lgamma(_TAIL / 2) - math.lgamma((_TAIL + size) / 2)
 
 
 @inner
-def _copies(rng: np.random.Generator, centre: np.ndarray, lower: np.ndarray, held: np.ndarray) -> np.ndarray:
+def _log_weight(
+    rows: np.ndarray,
+    point: np.ndarray,
+    centre: np.ndarray,
+    lower: np.ndarray,
+    shape: float,
+    prior: RegimePrior,
+) -> float:
+    """The rest of the likelihood times the prior, over the pseudo-prior."""
+    joint, squares = _log_joint(rows, point, shape, prior), 0.0
+    if joint == -np.inf:
+        return joint
+    for i in range(len(point)):
+        whitened = 0.0
+        for k in range(i, len(point)):
+            whitened += lower[k, i] * (point[k] - centre[k])
+        squares += whitened * whitened
+    return joint + 0.5 * (_TAIL + len(point)) * math.log(1 + squares / _TAIL)
+
+
+@inner
+def _copies(
+    rng: np.random.Generator, count: int, centre: np.ndarray, lower: np.ndarray, held: np.ndarray
+) -> np.ndarray:
     """Draws from the pseudo-prior. At the regime's present order, the first is its present point."""
-    points = np.zeros((_COPIES, len(centre)))
-    for copy in range(_COPIES):
+    points = np.empty((count, len(centre)))
+    for copy in range(count):
         point, spread = points[copy], math.sqrt(0.5 * _TAIL / rng.standard_gamma(_TAIL / 2))
         for i in range(len(point)):
             point[i] = spread * rng.standard_normal()
@@ -190,7 +199,7 @@ def _weigh(rng: np.random.Generator, target: Target, partition: Partition, regim
     for t in range(len(design)):
         members[count] = t
         count += (low <= bins[delay, t]) & (bins[delay, t] < high) & (weights[t] > 0)
-    total, centre = -np.inf, np.zeros(0)
+    total, best, centre = -np.inf, -np.inf, np.zeros(0)
     point, point_rows, point_lower = held, np.zeros((0, 0)).T, np.zeros((0, 0))
     for order in range(log_orders.shape[1]):
         if log_orders[kind, order] == -np.inf:
@@ -204,9 +213,15 @@ def _weigh(rng: np.random.Generator, target: Target, partition: Partition, regim
                 below = 0.0 if k == size - 2 else previous[min(k, size - 2)]
                 centre[k] = (1 - kept) * centre[k] + kept * below
         lower = _pseudo_prior(rows, shape, prior, centre)
-        points = _copies(rng, centre, lower, held)
-        scores = _log_weights(rows, points, centre, lower, target)
-        weight = log_sum(scores) - math.log(_COPIES) + log_orders[kind, order]
+        # An order whose centre promises less than a lower one's gets fewer copies. The rows alone decide that.
+        scale = _log_scale(count, lower, shape, prior) + log_orders[kind, order]
+        promise = scale + _log_joint(rows, centre, shape, prior)
+        share = math.exp(0.25 * (promise - best)) if promise < best else 1.0
+        best, copies = max(best, promise), max(_FEWEST_COPIES, int(_MOST_COPIES * share))
+        points, scores = _copies(rng, copies, centre, lower, held), np.empty(copies)
+        for copy in range(copies):
+            scores[copy] = _log_weight(rows, points[copy], centre, lower, shape, prior)
+        weight = scale + log_sum(scores) - math.log(copies)
         if weight > -np.inf:
             total = max(total, weight) + math.log1p(math.exp(-abs(total - weight)))
             if rng.random() < math.exp(weight - total):
@@ -224,8 +239,8 @@ def _weigh(rng: np.random.Generator, target: Target, partition: Partition, regim
     return total
 
 
-@compiled
-def update_structure(
+@inner
+def _accepts(
     rng: np.random.Generator,
     target: Target,
     present: tuple[Partition, Regimes],
@@ -258,19 +273,49 @@ def update_structure(
     return math.log(1 - rng.random()) < gain
 
 
-def empty_regimes(partition: Partition, prior: RegimePrior) -> Regimes:
+@inner
+def _empty_regimes(partition: Partition, prior: RegimePrior) -> Regimes:
     count = len(partition.bounds) - 1
     return Regimes(np.zeros(count, np.int64), np.zeros((count, len(prior.mean))), np.zeros(count))
 
 
-def first_regimes(rng: np.random.Generator, target: Target, partition: Partition) -> Regimes:
-    """A feasible start for any partition."""
-    design, regimes = target.regression.rows, empty_regimes(partition, target.prior)
+@compiled
+def draw_structure(
+    rng: np.random.Generator,
+    regression: Regression,
+    partition: Partition,
+    regimes: Regimes,
+    noise: Noise,
+    priors: Priors,
+    search: Search,
+    settle: bool,
+    log_orders: np.ndarray,
+) -> tuple[Partition, Regimes, float]:
+    """As `mixture.draw_structure`, whose draw is here only a proposal."""
+    partitions, conjugate, conditional = priors
+    target, proposal, ratio = Target(regression, noise.shape, conditional.regime, log_orders), partition, 0.0
+    if search.paths != PRESENT:
+        power = _INVERSE_TEMPERATURES[int(len(_INVERSE_TEMPERATURES) * rng.random())]
+        lattice = weigh(conjugate, regression, draw_candidates(rng, partitions, partition, search), power)
+        proposal, path = draw_path(rng, lattice)
+        ratio = score(lattice, path) - score(lattice, path_of(lattice, partition))
+    new = _empty_regimes(proposal, conditional.regime)
+    if _accepts(rng, target, (partition, regimes), (proposal, new), ratio):
+        partition, regimes = proposal, new
+    if not settle:
+        return partition, regimes, noise.shape
+    return partition, regimes, update_cuts_and_shape(rng, regression, partition, regimes, noise, conditional)
+
+
+@compiled
+def feasible_regimes(target: Target, partition: Partition) -> Regimes:
+    """A start for any partition, at each regime's lowest order."""
+    (design, _, _), shape, prior, log_orders = target
+    regimes = _empty_regimes(partition, prior)
     for j in range(len(regimes.sizes)):
-        unused = np.isfinite(target.log_orders[j % len(target.log_orders), ::-1]).nonzero()[0][-1]
-        rows = np.asfortranarray(np.column_stack([-design[:, : -1 - unused], design[:, -1]]))
-        _store(regimes, j, target.shape, feasible_point(rows, target.shape, target.prior.positive))
-    update_structure(
-        rng, target, (partition, regimes), (partition, empty_regimes(partition, target.prior)), 0.0
-    )
+        order = 0
+        while log_orders[j % len(log_orders), order] == -np.inf:
+            order += 1
+        rows = _rows(design, np.arange(len(design)), design.shape[1] - log_orders.shape[1] + 1 + order)
+        _store(regimes, j, shape, feasible_point(rows, shape, prior.positive))
     return regimes

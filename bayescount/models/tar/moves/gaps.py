@@ -143,9 +143,10 @@ class GapSampler:
         """Every missing x, unscaled. Those after the last observed one are simulated, so `state` must reach the end."""
         problem, series = self._problem, data.series
         if problem.stop < len(problem.x):
-            series, (low, high) = series.copy(), problem.scaled(np.array([-1, 1]) * problem.transform.ceiling)
+            series, ceiling = series.copy(), problem.transform.ceiling
+            low, high = problem.scaled(-ceiling), problem.scaled(ceiling)
             run_on(rng, series, self._dynamics(data, state), low, high)
-        scaled = series[0, problem.x_gaps]
+        scaled = series[0][problem.x_gaps]
         values = problem.centre + problem.scale * scaled
         return (
             values if problem.hurdle is None else np.where(scaled == data.zero, problem.hurdle.zero, values)

@@ -10,10 +10,10 @@ from typing import NamedTuple
 import numpy as np
 
 from bayescount.jit import compiled, inner
-from bayescount.models.tar.laws.noise import draw_precisions
 from bayescount.models.tar.laws.problem import Problem
 from bayescount.models.tar.laws.regression import RegimePrior
 from bayescount.models.tar.moves.completed import CompletedData
+from bayescount.models.tar.moves.conditional import mixture_weights
 from bayescount.models.tar.moves.level import innovations, smoothed
 from bayescount.models.tar.moves.state import Shared, State
 from bayescount.samplers.carlin_chib.structure import Partition, Regimes, Regression
@@ -21,6 +21,7 @@ from bayescount.samplers.draws import choose, log_sum
 from bayescount.samplers.regression import ShrinkagePrior, conditional_law, draw_coefficients
 
 _DRIFT_STEPS = 3
+_mixture_weights = compiled(mixture_weights)
 
 
 class Joint(NamedTuple):
@@ -116,7 +117,7 @@ def _stacked(
 
 
 def _weights(rng: np.random.Generator, data: CompletedData, state: State) -> np.ndarray:
-    return data.scored * draw_precisions(rng, state.noise, data.residuals(state)[0])
+    return _mixture_weights(rng, data.regression(state), *state[:3])
 
 
 def _draw(rng: np.random.Generator, joint: Joint, state: State, gram: np.ndarray, size: int) -> State:

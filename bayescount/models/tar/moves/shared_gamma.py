@@ -5,6 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from bayescount.jit import compiled
 from bayescount.models.tar.laws.gamma_regression import log_kernel_sum
 from bayescount.models.tar.laws.noise import SUPPORT_MARGIN, gamma_variate
 from bayescount.models.tar.laws.problem import Problem
@@ -16,6 +17,7 @@ from bayescount.models.tar.moves.state import Shared, State
 from bayescount.samplers.regression import conditional_law
 
 _DRIFT_STEPS = 6
+_log_kernel_sum = compiled(log_kernel_sum)
 
 
 def update_shared(rng: np.random.Generator, data: CompletedData, state: State) -> State:
@@ -42,7 +44,7 @@ def update_shared(rng: np.random.Generator, data: CompletedData, state: State) -
 
     def log_likelihood(trial: Shared) -> float:
         moved = position.variates + response * (trial.effect - state.shared.effect)
-        return log_kernel_sum(moved, shape - 1, SUPPORT_MARGIN)
+        return _log_kernel_sum(moved, shape - 1, SUPPORT_MARGIN)
 
     shared = _update_shrinkage(rng, data.problem, state.shared, log_likelihood)
     if drift:
