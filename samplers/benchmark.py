@@ -129,7 +129,7 @@ def pytensor_parts(args):
 
     print_row("Part", "Compiled loop", "PyTensor", "Ratio", header=True)
     for name, loop, graph in comparisons():
-        print_row(name, f"{loop * 1e6:.0f} µs", f"{graph * 1e6:.0f} µs", f"{graph / loop:.1f}")
+        print_row(name, f"{loop * 1e6:.1f} µs", f"{graph * 1e6:.1f} µs", f"{graph / loop:.1f}")
 
 
 def cold_process(args):
