@@ -9,6 +9,8 @@ terms: the CPU time of a fit with three covariates and a season, over that of th
 growth: CPU time and peak allocation at ten times the usual length.
 first-run: CPU time with empty compile caches, and what a second data set then compiles.
 pytensor: the parts of the TAR's engine that are compiled loops, beside the same parts as PyTensor graphs.
+
+In the first two parts the contenders take turns, seed by seed, so that a machine's slow spell falls on them all.
 """
 
 import argparse
@@ -23,6 +25,7 @@ import sys
 import tracemalloc
 import warnings
 from contextlib import nullcontext
+from itertools import product
 
 import baselines
 import numpy as np
@@ -63,12 +66,15 @@ def speed(args):
         header=True,
     )
     for row in (row for row in listed("ROWS") if re.search(args.only, row.name)):
-        rates, notes = {}, []
-        for name, contender in ({"ours": row.ours} | ({} if args.alone else row.baselines)).items():
+        contenders, runs, notes = {"ours": row.ours} | ({} if args.alone else row.baselines), {}, []
+        for seed, name in product(range(1, args.seeds + 1), contenders):
             try:
-                rates[name] = baselines.rate(contender, args.seeds, args.draws or 1000)
+                if seed == 1 or name in runs:
+                    run = baselines.rate(contenders[name], seed, args.draws or 1000)
+                    runs.setdefault(name, []).append(run)
             except baselines.Skipped as reason:
                 notes.append(f"{name} skipped: {reason}")
+        rates = {name: baselines.middle(found) for name, found in runs.items()}
         if "ours" not in rates:
             print_row(row.name, notes[0], "", "", row.target, "")
             continue
@@ -93,8 +99,12 @@ def released(args):
         for name, work in workloads.WORK.items():
             if re.search(args.only, name):
                 try:
-                    ours = workloads.measure(name, workloads.ROOT, args.seeds)
-                    theirs = np.nan if args.alone else workloads.measure(name, release, args.seeds)
+                    sources = [workloads.ROOT] + [release] * (not args.alone)
+                    runs = [
+                        [workloads.measure(name, source, seed) for source in sources]
+                        for seed in range(1, args.seeds + 1)
+                    ]
+                    ours, theirs, *_ = *np.median(runs, axis=0), np.nan
                 except baselines.Skipped as reason:
                     print_row(name, f"skipped: {reason}", "", "", work.target, "")
                     continue

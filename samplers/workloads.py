@@ -28,7 +28,7 @@ SKIPPED, UNCONVERGED = 3, 4  # exit statuses: of this script, and of a command t
 
 
 class Work(NamedTuple):
-    run: Callable[[int], float]  # from the number of seeds to the figure
+    run: Callable[[int], float]  # from a seed to the figure
     unit: str
     target: float  # times better than the release
 
@@ -51,8 +51,8 @@ def source_of(release):
         yield Path(folder)
 
 
-def measure(name, source, seeds):
-    command = [sys.executable, __file__, name, str(seeds)]
+def measure(name, source, seed):
+    command = [sys.executable, __file__, name, str(seed)]
     done = subprocess.run(
         command, env=os.environ | {"PYTHONPATH": str(source)}, stdout=subprocess.PIPE, text=True
     )
@@ -62,8 +62,8 @@ def measure(name, source, seeds):
     return float(done.stdout.splitlines()[-1])
 
 
-def median_rate(contender, seeds):
-    return baselines.rate(contender, seeds, 1000)[0]
+def rate(contender, seed):
+    return baselines.rate(contender, seed, 1000)[0]
 
 
 def with_gaps(seed):
@@ -116,9 +116,9 @@ def first_demo(_):
 
 
 WORK = {
-    "t TAR, n = 300, a fifth missing at random": Work(partial(median_rate, with_gaps), "draws/s", 3),
+    "t TAR, n = 300, a fifth missing at random": Work(partial(rate, with_gaps), "draws/s", 3),
     **{
-        name: Work(partial(median_rate, partial(thinning, name)), "draws/s", 1)
+        name: Work(partial(rate, partial(thinning, name)), "draws/s", 1)
         for name in ("Poisson INAR, n = 1000", "ThresholdINAR, wcb_cuts.csv", "BreakINAR, n = 500")
     },
     "`bayescount fit ecoli.csv --column cases --horizon 52`": Work(automatic_fit, "s", 6),

@@ -104,17 +104,18 @@ def draws_of(result):
     )
 
 
-def rate(contender, seeds, draws):
-    """The median of the effective draws per CPU second, with that run's slowest parameter and number of draws."""
-    rates = []
-    for seed in range(1, seeds + 1):
-        with warming_up():  # at every seed, because a baseline compiles its data into its graph
-            contender(seed)()
-        with drawing(draws):
-            result, seconds = timed(contender(seed))
-        name, ess = slowest(result)
-        rates.append((ess / seconds, name, draws_of(result)))
-    return sorted(rates)[len(rates) // 2]
+def rate(contender, seed, draws):
+    """The effective draws per CPU second, the slowest parameter and the number of draws."""
+    with warming_up():  # at every seed, because a baseline compiles its data into its graph
+        contender(seed)()
+    with drawing(draws):
+        result, seconds = timed(contender(seed))
+    name, ess = slowest(result)
+    return ess / seconds, name, draws_of(result)
+
+
+def middle(runs):
+    return sorted(runs)[len(runs) // 2]
 
 
 def pymc_draws(model, names, seed, nuts_sampler="pymc", **options):

@@ -28,6 +28,7 @@ from bayescount.models.latent.sampler.coordinates import (
     SWAP,
     Coordinates,
     convert,
+    convert_each,
     hinge_table,
 )
 from bayescount.models.latent.sampler.information import (
@@ -225,14 +226,14 @@ class Chain:
     def _refit(self, recent: np.ndarray) -> None:
         old, frees = self.tuning.coordinates, recent[:, : len(self.free)].copy()
         new = self._coordinates(old.mean, old.root @ old.root.T)
-        points = np.array([convert(self.layout, new, free, True)[0] for free in frees])[:, : len(self.floor)]
+        points = convert_each(self.layout, new, frees)[:, : len(self.floor)]
         covariance = np.cov(points.T)
         trust = len(points) / (len(points) + len(covariance))
         covariance = trust * covariance + (1 - trust) * (np.diag(covariance.diagonal()) + 1e-3 * self.floor)
         fitted = Coordinates(new.centres, new.hinges, new.idle, points.mean(axis=0), *_roots(covariance))
         self.tuning = self.tuning._replace(coordinates=fitted)
         if len(recent) >= 200:
-            wanted = int(np.ceil(_SWEEPS_PER_CORRELATION * _correlation_time(recent)))
+            wanted = round(_SWEEPS_PER_CORRELATION * _correlation_time(recent))
             self.thinning = max(1, min(wanted, _MOST_SWEEPS, _MOST_WORK // len(self.path)))
 
 

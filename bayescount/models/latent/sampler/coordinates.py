@@ -57,7 +57,7 @@ def hinge_table(values: np.ndarray, weights: np.ndarray, information: float) -> 
     variance = weights @ values**2 + 1e-300
     knots = np.linspace(values.min() - 1e-9, values.max() + 1e-9, _KNOTS)
     # A value lies above the knots before its place, so sums over places give every knot's moments.
-    places = np.searchsorted(knots, values)
+    places = np.minimum((values - knots[0]) / (knots[1] - knots[0]) + 1, _KNOTS - 1).astype(np.int64)
     above, first, second = (
         np.bincount(places, weights * values**power, _KNOTS + 1)[:0:-1].cumsum()[::-1] for power in range(3)
     )
@@ -129,6 +129,15 @@ def convert(
         out[at] = math.exp(-0.5 * vector[at]) if inward else -2 * math.log(vector[at])
         log_jacobian += math.log(0.5) - 0.5 * free[at]
     return out, log_jacobian
+
+
+@compiled
+def convert_each(layout: Layout, coordinates: Coordinates, frees: np.ndarray) -> np.ndarray:
+    points = np.empty(frees.shape)
+    for row in range(len(frees)):
+        for i, value in enumerate(convert(layout, coordinates, frees[row], np.bool_(True))[0]):
+            points[row, i] = value
+    return points
 
 
 @compiled

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bayescount.jit import compiled_with
 from bayescount.models.latent.dynamics import bend, count_slope, delay_of
 from bayescount.models.latent.layout import (
     CONSTANT,
@@ -22,6 +23,9 @@ from bayescount.models.latent.layout import (
     compiled,
 )
 from bayescount.models.latent.sampler.density import Counts
+
+_UNDIVIDED_STEPS = 8  # the product of so many precisions stays within range
+_as_written = compiled_with(fastmath={"contract"})  # reordered, the steps would wait for each other again
 
 
 class Linearisation(NamedTuple):
@@ -144,20 +148,25 @@ def _eliminate_band(table: np.ndarray, path: np.ndarray, stand_in: StandIn) -> N
                     messages[1 + far - j, i - j] += pull * a[far] - link * factor[1 + far, i] * variance
 
 
-@compiled
+@_as_written
 def _eliminate_chain(path: np.ndarray, stand_in: StandIn) -> None:
-    """The same for one component of order 1, where the message stays in registers."""
+    """The same for one component of order 1, where the message stays in registers.
+
+    Its information is carried as `top / bottom`, so that a step need not wait for the last one's division.
+    """
     (held, forms, steps, messages, factor), linear, information = stand_in, 0.0, 0.0
-    for t in range(len(path) - 1, -1, -1):
-        constant, slope, precision = steps[0, 0, t], steps[0, 1, t], steps[0, 2, t]
-        linear, information, link = linear + forms[0, t], information + forms[1, t], -precision * slope
-        variance = 0.0 if held[t] else 1 / (information + precision)
-        value = path[t] if held[t] else (linear + precision * constant) * variance
-        messages[0, t], messages[1, t], factor[0, t], factor[1, t], factor[2, t] = (
-            linear,
-            information,
-            variance,
-            value,
-            link,
-        )
-        linear, information = link * (constant - value), -link * slope - link * link * variance
+    for last in range(len(path) - 1, -1, -_UNDIVIDED_STEPS):
+        top, bottom = information, 1.0
+        for back in range(min(_UNDIVIDED_STEPS, last + 1)):
+            t = np.uint64(last - back)  # unsigned, to spare each index a test of its sign
+            constant, slope, precision = steps[0, 0, t], steps[0, 1, t], steps[0, 2, t]
+            linear, top, link = linear + forms[0, t], top + forms[1, t] * bottom, -precision * slope
+            messages[0, t], messages[1, t], total = linear, top / bottom, top + precision * bottom
+            if held[t]:
+                variance, base, top, bottom = 0.0, path[t], -link * slope, 1.0
+            else:
+                variance, top, bottom = bottom / total, -link * slope * top, total
+                base = precision * constant * variance
+            factor[0, t], factor[1, t], factor[2, t] = variance, base + variance * linear, link
+            linear = link * (constant - base) - link * variance * linear
+        information = top / bottom

@@ -22,7 +22,7 @@ from bayescount.models.latent.sampler.information import (
     backward_filter,
     release,
 )
-from bayescount.models.latent.sampler.whitening import Whitening, forward_pass
+from bayescount.models.latent.sampler.whitening import Whitening, forward_pass, noise_log_density
 from bayescount.samplers.metropolis import accepts
 
 _CYCLES = 3  # of the path and the centred moves, before each of the non-centred schedules
@@ -173,7 +173,8 @@ def _move_parameters(
             else:
                 release(table, counts, work.stand_in.held)
                 backward_filter(table, counts, around, path, work.stand_in)
-                density += forward_pass(table, counts, trial, work, step >= 0)
+                forward_pass(table, counts, trial, work, step >= 0)
+                density += noise_log_density(work)
                 new_of_counts = constant_terms(counts, table[0, 0, DISPERSION])
         accepted = step < 0 or accepts(rng, density - current + new_of_counts - of_counts + hastings)
         if accepted:

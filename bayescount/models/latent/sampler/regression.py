@@ -25,7 +25,7 @@ from bayescount.models.latent.sampler.information import (
     release,
 )
 from bayescount.models.latent.sampler.moves import State, Target, gripped
-from bayescount.models.latent.sampler.whitening import forward_pass
+from bayescount.models.latent.sampler.whitening import forward_pass, noise_log_density
 from bayescount.samplers.metropolis import accepts
 from bayescount.samplers.regression import ShrinkagePrior, conditional_law, draw_coefficients
 
@@ -116,8 +116,8 @@ def move_coefficients(
     table, trial = to_table(layout, natural), path.copy()
     release(table, counts, work.stand_in.held)
     backward_filter(table, counts, around, path, work.stand_in)
-    current = forward_pass(table, counts, path, work, np.bool_(False))
-    current += log_prior(layout, prior, free, natural, shift_of(terms.shifts, now))
+    forward_pass(table, counts, path, work, np.bool_(False))
+    current = noise_log_density(work) + log_prior(layout, prior, free, natural, shift_of(terms.shifts, now))
     (gram, gradient), origin = _normal_likelihood(table, work.stand_in, terms.columns), now.copy()
     score, ones = gradient.copy(), np.ones(len(now))
     for c in range(len(now)):
@@ -138,8 +138,10 @@ def move_coefficients(
         solve_transposed(lower, new)
         fill_effect(terms.columns, new, counts.effect)
         backward_filter(table, counts, around, path, work.stand_in)
-        density = forward_pass(table, counts, trial, work, np.bool_(True))
-        density += log_prior(layout, prior, free, natural, shift_of(terms.shifts, new))
+        forward_pass(table, counts, trial, work, np.bool_(True))
+        density = noise_log_density(work) + log_prior(
+            layout, prior, free, natural, shift_of(terms.shifts, new)
+        )
         for c in range(len(now)):
             density -= (new[c] - origin[c]) * gradient[c]
             for d in range(len(now)):

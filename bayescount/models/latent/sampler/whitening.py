@@ -28,8 +28,8 @@ class Whitening(NamedTuple):
 
 
 @compiled
-def forward_pass(table: np.ndarray, counts: Counts, path: np.ndarray, work: Whitening, build: bool) -> float:
-    """Build `path` from the noise, or else the noise from `path`. Returns the noise's true log density."""
+def forward_pass(table: np.ndarray, counts: Counts, path: np.ndarray, work: Whitening, build: bool) -> None:
+    """Build `path` from the noise, or else the noise from `path`."""
     terms, plain = work.terms, table[0, 0, SHAPE] == 0  # plain: one normal noise for all regimes
     terms.fill(0.0)
     for k in range(table.shape[0]):
@@ -41,13 +41,18 @@ def forward_pass(table: np.ndarray, counts: Counts, path: np.ndarray, work: Whit
         _forward_band(table, path, work, build, plain)
     add_path_terms(table, counts, path, terms)
     add_count_terms(table, counts, path, terms)
-    total, variances = 0.0, work.stand_in.factor[0]
+
+
+@compiled
+def noise_log_density(work: Whitening) -> float:
+    """The true one, after a forward pass."""
+    total, variances, terms = 0.0, work.stand_in.factor[0], work.terms
     for t in range(len(terms)):
         total += terms[t]
     for first in range(0, len(variances), 16):  # one logarithm serves many terms of the Jacobian
         product = 1.0
-        for variance in variances[first : first + 16]:
-            product *= variance if variance else 1.0
+        for i in range(np.uint64(first), np.uint64(min(first + 16, len(variances)))):
+            product *= variances[i] if variances[i] else 1.0
         total += 0.5 * math.log(product)
     return total
 
@@ -93,18 +98,26 @@ def _forward_band(table: np.ndarray, path: np.ndarray, work: Whitening, build: b
 
 @compiled
 def _forward_chain(table: np.ndarray, path: np.ndarray, work: Whitening, build: bool) -> None:
-    """The same for the default model, where the last value stays in a register."""
+    """The same for the default model. Only a few operations wait for the last value, which stays in a register."""
     (held, _, steps, messages, factor), noise, _ = work
     constant, slope, cut = table[0, 0, CONSTANT], table[0, 0, LAG + 1], table[0, 0, UPPER]
-    change, centre = table[0, -1, LAG + 1] - slope, steps[0, 0, 0]
-    for t in range(len(path)):
-        variance, value = factor[0, t], path[t]
-        mean = (messages[0, t] + steps[0, 2, t] * centre) * variance
-        if build:
-            value = path[t] = value if held[t] else mean + math.sqrt(variance) * noise[t]
-        else:
-            noise[t] = 0.0 if held[t] else (value - mean) / math.sqrt(variance)
-        centre = constant + slope * value + change * max(value - cut, 0.0)
+    change, count = table[0, -1, LAG + 1] - slope, len(path)
+    pulls, precisions, variances = messages[0], steps[0, 2], factor[0]
+    if not build:
+        noise[0] = steps[0, 0, 0]  # at first, each value's centre
+        for t in range(count - 1):
+            noise[t + 1] = constant + slope * path[t] + change * max(path[t] - cut, 0.0)
+        for t in range(count):
+            mean = (pulls[t] + precisions[t] * noise[t]) * variances[t]
+            noise[t] = 0.0 if held[t] else (path[t] - mean) / math.sqrt(variances[t])
+        return
+    for t in range(count):  # at first, each value but for what the last one adds to its centre
+        own = (pulls[t] + precisions[t] * (constant if t else steps[0, 0, 0])) * variances[t]
+        path[t] = path[t] if held[t] else own + math.sqrt(variances[t]) * noise[t]
+    value = path[0]
+    for t in range(1, count):
+        weight = precisions[t] * variances[t]  # 0 where the value is held
+        value = path[t] = path[t] + weight * slope * value + weight * change * max(value - cut, 0.0)
 
 
 @compiled
