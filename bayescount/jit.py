@@ -84,9 +84,15 @@ def compiled_with(**options: Any) -> Callable[[Callable[..., Any]], Any]:
     return decorate
 
 
+def inner_with(**options: Any) -> Any:
+    return register_jitable(error_model="numpy", **ONLY_LINKED, **options)
+
+
 compiled = compiled_with()
+# For loops that allocate nothing: counting references to their arrays would take most of their time.
+without_allocation = compiled_with(_nrt=False)
 inlined = compiled_with(inline="always")
 # Compiled into its callers, and a plain function otherwise: arithmetic ones also take arrays and tensors.
-inner = register_jitable(error_model="numpy", **ONLY_LINKED)
+inner = inner_with()
 # The same, but free to reorder sums and products, so that the processor can take several terms at once.
-vectorized = register_jitable(error_model="numpy", fastmath={"reassoc", "contract"}, **ONLY_LINKED)
+vectorized = inner_with(fastmath={"reassoc", "contract"})

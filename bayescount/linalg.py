@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from bayescount.jit import compiled
+from bayescount.jit import inner
 
 
-@compiled
+@inner
 def cholesky(matrix: np.ndarray) -> np.ndarray:
     """The lower factor. Written out because LAPACK costs more than it saves here, and is slow to compile."""
     size = len(matrix)
@@ -19,7 +19,7 @@ def cholesky(matrix: np.ndarray) -> np.ndarray:
     return lower
 
 
-@compiled
+@inner
 def solve_transposed(lower: np.ndarray, vector: np.ndarray) -> None:
     """Overwrite `vector` with the solution of L'x = vector, for the leading block L of that size."""
     for i in range(len(vector) - 1, -1, -1):

@@ -10,6 +10,7 @@ from html import escape
 from typing import Any
 
 import matplotlib
+from matplotlib.backends.backend_svg import FigureCanvasSVG
 from matplotlib.figure import Figure
 from matplotlib.ticker import FixedLocator
 
@@ -132,5 +133,6 @@ def _drawn(draw: Callable[[Any], Any], size: tuple[float, float]) -> tuple[str, 
         ax = draw(Figure(size, layout="constrained").add_subplot())
         if isinstance(ax.yaxis.get_major_locator(), FixedLocator):  # named rows, of which there may be many
             ax.figure.set_figheight(max(size[1], 1 + 0.4 * len(ax.get_yticks())))
-        ax.figure.savefig(drawn, format="svg", dpi=150, metadata={"Date": None})
+        ax.figure.set_dpi(150)
+        FigureCanvasSVG(ax.figure).print_svg(drawn, metadata={"Date": None})  # savefig would draw it twice
     return f"data:image/svg+xml;base64,{base64.b64encode(drawn.getvalue()).decode()}", ax.get_title("left")

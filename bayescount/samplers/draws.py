@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from bayescount.jit import compiled, inlined
+from bayescount.jit import inlined, inner
 
 _MAX_STEPS_OUT = 16
 
 
-@compiled
+@inner
 def choose(log_weights: np.ndarray, uniform: float) -> int:
     """An index with probability proportional to exp(log_weights), by inversion of `uniform`."""
     top = -np.inf
@@ -27,7 +27,7 @@ def choose(log_weights: np.ndarray, uniform: float) -> int:
     return len(running) - 1
 
 
-@compiled
+@inner
 def log_sum(log_weights: np.ndarray) -> float:
     top, total = -np.inf, 0.0
     for i in range(len(log_weights)):

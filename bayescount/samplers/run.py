@@ -13,6 +13,7 @@ from typing import Any
 
 import numpy as np
 import pymc as pm
+import pytensor
 import xarray as xr
 from pymc.backends.ndarray import NDArray
 
@@ -61,7 +62,8 @@ def _quiet_pymc() -> Iterator[None]:
     level = logger.level
     logger.setLevel(logging.ERROR)
     try:
-        with warnings.catch_warnings():
+        # All that PyMC evaluates is one initial point, for which it would first build a C++ module.
+        with pytensor.config.change_flags(cxx=""), warnings.catch_warnings():
             warnings.filterwarnings("ignore", "PyTensor could not link to a BLAS")  # no kernel uses it
             warnings.filterwarnings("ignore", "More chains")
             yield

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayescount.jit import compiled, inlined
+from bayescount.jit import inner_with, without_allocation
 
 X, Z, COVARIATES = range(3)  # the columns of `Particles.slots`
 
@@ -37,7 +37,7 @@ class Particles(NamedTuple):
     slots: np.ndarray
 
 
-@inlined
+@inner_with(forceinline=True)
 def _regime_and_mean(
     equation: Equation, history: History, particles: Particles, s: int, p: int, t: int
 ) -> tuple[int, float]:
@@ -63,21 +63,28 @@ def _regime_and_mean(
     return regime, mean
 
 
-@compiled
 def regimes_and_means(equation: Equation, history: History, particles: Particles, times: np.ndarray) -> tuple:
     """Each is draw by particle by time. A mean that needs an unknown value is NaN."""
-    shape = len(particles.state), particles.state.shape[1], len(times)
-    regimes, means = np.zeros(shape, np.int64), np.zeros(shape)
-    for s in range(shape[0]):
-        for p in range(shape[1]):
-            for i in range(shape[2]):
+    shape = *particles.state.shape[:2], len(times)
+    results = np.empty(shape, np.int64), np.empty(shape)
+    _fill_means(equation, history, particles, times, results)
+    return results
+
+
+@without_allocation
+def _fill_means(
+    equation: Equation, history: History, particles: Particles, times: np.ndarray, results: tuple
+) -> None:
+    regimes, means = results
+    for s in range(len(means)):
+        for p in range(means.shape[1]):
+            for i in range(len(times)):
                 regimes[s, p, i], means[s, p, i] = _regime_and_mean(
                     equation, history, particles, s, p, times[i]
                 )
-    return regimes, means
 
 
-@compiled
+@without_allocation
 def fill_forward(
     equation: Equation, history: History, particles: Particles, noise: np.ndarray, ceiling: float
 ) -> None:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayescount.jit import compiled_with, inner
+from bayescount.jit import inner, without_allocation
 from bayescount.models.tar.laws.noise import GAMMA
 from bayescount.models.tar.laws.threshold_process import Transition
 from bayescount.models.tar.moves.dynamics import (
@@ -20,9 +20,6 @@ from bayescount.models.tar.moves.dynamics import (
 
 _FORWARD_TRIES = 3
 _LENGTH_RATIO = 3
-
-# These loops allocate nothing, and counting references to their arrays would take most of their time.
-_without_allocation = compiled_with(_nrt=False)
 
 
 class Runs(NamedTuple):
@@ -57,7 +54,7 @@ def _log_weight(
     return total
 
 
-@_without_allocation
+@without_allocation
 def update_runs(
     rng: np.random.Generator, series: np.ndarray, runs: Runs, law: Dynamics, process: Transition | None
 ) -> None:
@@ -96,7 +93,7 @@ def update_runs(
             length *= _LENGTH_RATIO
 
 
-@_without_allocation
+@without_allocation
 def carry_noise(
     series: np.ndarray,
     moved: np.ndarray,
@@ -121,7 +118,7 @@ def carry_noise(
     return gain
 
 
-@_without_allocation
+@without_allocation
 def run_on(rng: np.random.Generator, series: np.ndarray, law: Dynamics, low: float, high: float) -> None:
     """Simulate x after its last observed value."""
     for t in range(law.support.stop, series.shape[1]):
@@ -155,7 +152,7 @@ def _log_correction(series: np.ndarray, law: Dynamics, ellipse: Ellipse, first: 
     return total
 
 
-@_without_allocation
+@without_allocation
 def slice_ellipse(
     rng: np.random.Generator, series: np.ndarray, stretches: np.ndarray, law: Dynamics, ellipse: Ellipse
 ) -> None:
