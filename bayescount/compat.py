@@ -14,6 +14,8 @@ from typing import Any
 
 import numpy as np
 
+from bayescount.garbage import without_collection
+
 
 @contextmanager
 def _room_for_caches() -> Iterator[None]:
@@ -40,7 +42,7 @@ def _room_for_caches() -> Iterator[None]:
 @cache
 def arviz() -> Any:
     """ArviZ, imported without the 0.x series' daily notice of its coming refactor."""
-    with _room_for_caches(), warnings.catch_warnings():
+    with _room_for_caches(), without_collection(), warnings.catch_warnings():
         warnings.simplefilter("ignore", FutureWarning)
         import arviz as az
     return az
@@ -53,7 +55,8 @@ def import_pymc() -> None:
     logger = logging.getLogger("pytensor.configdefaults")
     disabled, logger.disabled = logger.disabled, True
     try:
-        import_module("pymc")
+        with without_collection():
+            import_module("pymc")
     finally:
         logger.disabled = disabled
 

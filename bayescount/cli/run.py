@@ -1,6 +1,5 @@
 """Run one command: results on standard output, all else on standard error, and an exit code."""
 
-import gc
 import json
 import os
 import signal
@@ -16,10 +15,10 @@ from bayescount.cli.console import printable, say
 from bayescount.cli.parser import parse
 from bayescount.cli.spelling import in_flags
 from bayescount.errors import BayescountWarning, DataError, DataWarning
+from bayescount.garbage import without_collection
 from bayescount.progress import stage
 
 REFUSED, OUT_OF_MEMORY, FAULT, INTERRUPTED, BROKEN_PIPE = 1, 3, 4, 130, 141
-_OBJECTS_BETWEEN_COLLECTIONS = 200_000
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -52,12 +51,11 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 def _run(options: Namespace) -> None:
     with (
-        _collecting_seldom(),
         _plain_warnings(options.debug) as (options.doubts, waiting),
         redirect_stdout(sys.stderr),  # whatever a library prints must not spoil the JSON
         stage("", show=not options.quiet),
     ):
-        with stage("starting"):
+        with stage("starting"), without_collection():
             from bayescount.cli import commands
         result = commands.COMMANDS[options.command](options)
         if options.json:
@@ -68,17 +66,6 @@ def _run(options: Namespace) -> None:
             if sys.stderr.isatty() and sys.__stdout__ is not None and sys.__stdout__.isatty():
                 waiting[:] = [doubt for doubt in waiting if doubt not in result.told]
     print(printable(text, sys.stdout), flush=True)
-
-
-@contextmanager
-def _collecting_seldom() -> Iterator[None]:
-    """Importing and compiling make millions of lasting objects, which the collector would search again and again."""
-    thresholds = gc.get_threshold()
-    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS, *thresholds[1:])
-    try:
-        yield
-    finally:
-        gc.set_threshold(*thresholds)
 
 
 @contextmanager

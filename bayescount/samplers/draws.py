@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from bayescount.jit import inlined, inner
+from bayescount.jit import inner
 
 _MAX_STEPS_OUT = 16
 
@@ -38,29 +38,23 @@ def log_sum(log_weights: np.ndarray) -> float:
     return top + math.log(total) if total > 0 else -np.inf
 
 
-@inlined
+@inner
 def slice_shift(log_density: Any, arguments: Any, width: float, rng: np.random.Generator) -> float:
     """One slice-sampling move (Neal 2003) from 0, under `log_density(shift, arguments)`."""
     level = log_density(0.0, arguments) + math.log(1 - rng.random())
     left = -width * rng.random()
     right = left + width
     steps_left = int(_MAX_STEPS_OUT * rng.random())
-    for _ in range(steps_left):
-        if not log_density(left, arguments) > level:
-            break
-        left -= width
-    for _ in range(_MAX_STEPS_OUT - 1 - steps_left):
-        if not log_density(right, arguments) > level:
-            break
-        right += width
-    accepted = 0.0
-    for _ in range(100):
-        shift = left + (right - left) * rng.random()
-        if log_density(shift, arguments) > level:
-            accepted = shift
-            break
-        if shift < 0:
-            left = shift
+    steps_right = _MAX_STEPS_OUT - 1 - steps_left
+    for _ in range(_MAX_STEPS_OUT + 100):  # one loop, so that the density is compiled into it once
+        shift = left if steps_left else right if steps_right else left + (right - left) * rng.random()
+        inside = log_density(shift, arguments) > level
+        if steps_left:
+            left, steps_left = (left - width, steps_left - 1) if inside else (left, 0)
+        elif steps_right:
+            right, steps_right = (right + width, steps_right - 1) if inside else (right, 0)
+        elif inside:
+            return shift
         else:
-            right = shift
-    return accepted
+            left, right = (shift, right) if shift < 0 else (left, shift)
+    return 0.0

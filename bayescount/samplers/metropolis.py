@@ -44,7 +44,7 @@ def log_prior(family: float, first: float, second: float, u: float) -> float:
     if family == GAMMA:
         return first * u - second * math.exp(u)
     if family == NORMAL:
-        return -0.5 * ((u - first) / second) ** 2 - math.log(second)
+        return -0.5 * ((u - first) / second) ** 2.0 - math.log(second)
     raise ValueError("The family of this prior has no code.")
 
 

@@ -1,6 +1,5 @@
 """Run `pm.sample` with a model's own kernel, without compiling anything that the kernel does not need."""
 
-import gc
 import logging
 import multiprocessing
 import platform
@@ -18,6 +17,7 @@ import xarray as xr
 from pymc.backends.ndarray import NDArray
 
 from bayescount import compat
+from bayescount.garbage import without_collection
 from bayescount.interrupts import interruptible
 from bayescount.progress import stage
 from bayescount.samplers.binding import Draw
@@ -71,18 +71,6 @@ def _quiet_pymc() -> Iterator[None]:
         logger.setLevel(level)
 
 
-@contextmanager
-def _without_collection() -> Iterator[None]:
-    """Compiling makes millions of objects, and the garbage collector would search them again and again."""
-    collecting = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if collecting:
-            gc.enable()
-
-
 def _forks() -> bool:
     method = multiprocessing.get_start_method(allow_none=True) or multiprocessing.get_all_start_methods()[0]
     return method == "fork" and platform.system() != "Darwin"  # there PyMC chooses for itself
@@ -106,7 +94,7 @@ def sample(model: pm.Model, starts: Sequence[Draw] = (), **options: Any) -> tupl
     spawns = not _forks() and options["cores"] > 1
     with _quiet_pymc(), model, _script_hidden() if spawns else nullcontext():
         # One throwaway draw gives the shapes, and compiles once for all forked chains.
-        with stage("compiling"), _without_collection():
+        with stage("compiling"), without_collection():
             first_draw = next_draw(step.kernels[0].chain(np.random.default_rng(0), lambda: True, *starts[:1]))
         trace = _free_trace(model, dict(first_draw))
         try:

@@ -52,8 +52,8 @@ def sums(rng):
     bins = rng.integers(NODES - 1, size=(1, LENGTH))
     data = Regression(rng.standard_normal((LENGTH, WIDTH)), rng.random(LENGTH), bins)
     given = data.rows, data.weights, bins[0] + 1
-    np.testing.assert_allclose(np.tril(graph(*given)[0]), running_sums(data, links).sums, atol=1e-8)
-    return timer(running_sums, data, links), timer(graph, *given)
+    np.testing.assert_allclose(np.tril(graph(*given)[0]), running_sums(data, links, 1.0).sums, atol=1e-8)
+    return timer(running_sums, data, links, 1.0), timer(graph, *given)
 
 
 def paths(rng):

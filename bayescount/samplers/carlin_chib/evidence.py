@@ -33,18 +33,18 @@ class Segments(NamedTuple):
     sums: Any  # running Gram matrices of (X, y); only their lower triangles are read
     low: Any
     high: Any
-    counts: Any  # n
+    power: Any  # a
 
 
 class ConjugatePrior(NamedTuple):
     """The normal-inverse-gamma prior, in the form that the evidence uses."""
 
     gram: Any  # its part of LL'
-    alpha: Any
     used: Any  # order by column: 1 if the order has that column, else 0
     unused: Any
     unused_squares: Any  # by order: the sum of P_i m_i^2 over the columns that it lacks
     log_weights: Any  # regime by order: the order's probability times the prior's normalising constant
+    alpha: Any
 
     @classmethod
     def of(
@@ -59,14 +59,14 @@ class ConjugatePrior(NamedTuple):
         constant = alpha * math.log(beta) - math.lgamma(alpha) + used[:, :-1] @ np.log(precision) / 2
         distinct = log_orders[:1] if (log_orders == log_orders[0]).all() else log_orders
         lacking, used = (1 - used[:, :-1]) @ squares[:, None], used[..., None]
-        return cls(gram[None], np.full(1, float(alpha)), used, 1 - used, lacking, distinct + constant)
+        return cls(gram[None], used, 1 - used, lacking, distinct + constant, float(alpha))
 
 
 class Evidence(NamedTuple):
     """The last axis of each array is by segment."""
 
-    marginal: Any  # by regime: the log evidence, with the order summed out
-    by_order: Any  # log(Gamma(a) det (X'X + P)_k^-1/2 / scale_k^a)
+    marginal: Any  # by regime: the log evidence, with the order summed out, but for Gamma(a)
+    by_order: Any  # log(det (X'X + P)_k^-1/2 / scale_k^a)
     scale: Any  # by order
     factor: Any  # L; its last row begins with L' times the posterior mean of b
 
@@ -76,19 +76,18 @@ def evidence_graph(prior: ConjugatePrior, segments: Segments) -> Evidence:
     factor, diagonal, last_row = cholesky(grams + prior.gram)
     half_log_det = (prior.used * pt.log(diagonal)).sum(axis=1)
     scale = pt.maximum(((prior.unused * last_row**2).sum(axis=1) - prior.unused_squares) / 2, 1e-300)
-    power = prior.alpha + segments.counts / 2
-    by_order = pt.gammaln(power) - half_log_det - power * pt.log(scale)
+    by_order = -half_log_det - segments.power * pt.log(scale)
     return Evidence(log_dot(prior.log_weights, by_order), by_order, scale, factor)
 
 
 @within_loops
 def _graph() -> tuple[list[Any], list[Any]]:
     masks = floats(None, None, 1), floats(None, None, 1)
-    prior = ConjugatePrior(floats(1, None, None), floats(1), *masks, floats(None, 1), pt.dmatrix())
+    prior = ConjugatePrior(floats(1, None, None), *masks, floats(None, 1), pt.dmatrix(), None)
     segments = Segments(pt.dtensor3(), pt.lvector(), pt.lvector(), pt.dvector())
-    return [*prior, *segments], list(evidence_graph(prior, segments))
+    return [*prior[:-1], *segments], list(evidence_graph(prior, segments))
 
 
 @inner
 def evidence(prior: ConjugatePrior, segments: Segments) -> Evidence:
-    return Evidence(*_graph(*(prior[:] + segments[:])))
+    return Evidence(*_graph(*(prior[:-1] + segments[:])))

@@ -32,31 +32,27 @@ def weigh(
     prior: ConjugatePrior, regression: Regression, links: Candidates, inverse_temperature: float
 ) -> Lattice:
     """With the evidence raised to an `inverse_temperature`, it serves another noise law as a reversible proposal."""
-    sums, low, high, counts = segments = running_sums(regression, links)
+    sums, low, high, power = segments = running_sums(regression, links, prior.alpha)
     scores, batch = np.empty((len(prior.log_weights), len(low))), 1 + _BATCH_VALUES // prior.gram.size
     for first in range(0, len(low), batch):
         part = slice(first, first + batch)
-        marginal = evidence(prior, Segments(sums, low[part], high[part], counts[part])).marginal
-        for j in range(len(marginal)):
-            for s in range(marginal.shape[1]):
-                scores[j, first + s] = inverse_temperature * marginal[j, s]
+        marginal = evidence(prior, Segments(sums, low[part], high[part], power[part])).marginal
+        for s in range(marginal.shape[1]):
+            log_gamma = math.lgamma(power[first + s])
+            for j in range(len(marginal)):
+                scores[j, first + s] = inverse_temperature * (log_gamma + marginal[j, s])
     return Lattice(links, segments, scores, sum_paths(links, scores))
 
 
 @inner
-def running_sums(regression: Regression, links: Candidates) -> Segments:
+def running_sums(regression: Regression, links: Candidates, alpha: float) -> Segments:
     (rows, weights, bins), nodes = regression, links.nodes
     width, delays = rows.shape[1], len(bins)
-    sums, below = np.empty((len(nodes) * delays, width, width)), np.empty(len(nodes) * delays)
+    sums, below = np.zeros((len(nodes) * delays, width, width)), np.zeros(len(nodes) * delays)
     node_above = np.empty(nodes[-1], np.int64)
     for node in range(1, len(nodes)):
         for b in range(nodes[node - 1], nodes[node]):
             node_above[b] = node
-    for at in range(len(sums)):
-        below[at] = 0.0
-        for i in range(width):
-            for j in range(width):
-                sums[at, i, j] = 0.0
     for d in range(delays):
         for t in range(len(rows)):
             at = node_above[bins[d, t]] * delays + d
@@ -74,12 +70,12 @@ def running_sums(regression: Regression, links: Candidates) -> Segments:
         for i in range(width):
             sums[at, i, i] += RIDGE * (at // delays) * sums[-1, i, i]
     count = len(links.low) * delays
-    low, high, counts = np.empty(count, np.int64), np.empty(count, np.int64), np.empty(count)
+    low, high, power = np.empty(count, np.int64), np.empty(count, np.int64), np.empty(count)
     for node in range(len(nodes)):
         for at in range(links.starts[node] * delays, links.starts[node + 1] * delays):
             low[at], high[at] = links.low[at // delays] * delays + at % delays, node * delays + at % delays
-            counts[at] = below[high[at]] - below[low[at]]
-    return Segments(sums, low, high, counts)
+            power[at] = alpha + (below[high[at]] - below[low[at]]) / 2
+    return Segments(sums, low, high, power)
 
 
 @inner
@@ -147,10 +143,10 @@ def score(lattice: Lattice, path: np.ndarray) -> float:
 
 @inner
 def along(segments: Segments, path: np.ndarray) -> Segments:
-    low, high, counts = np.empty(len(path), np.int64), np.empty(len(path), np.int64), np.empty(len(path))
+    low, high, power = np.empty(len(path), np.int64), np.empty(len(path), np.int64), np.empty(len(path))
     for j in range(len(path)):
-        low[j], high[j], counts[j] = segments.low[path[j]], segments.high[path[j]], segments.counts[path[j]]
-    return Segments(segments.sums, low, high, counts)
+        low[j], high[j], power[j] = segments.low[path[j]], segments.high[path[j]], segments.power[path[j]]
+    return Segments(segments.sums, low, high, power)
 
 
 @inner
@@ -165,7 +161,7 @@ def draw_regimes(rng: np.random.Generator, prior: ConjugatePrior, segments: Segm
             scores[k] = by_order[k, j] + prior.log_weights[j if len(prior.log_weights) > 1 else 0, k]
         order = choose(scores, rng.random())
         sizes[j] = width - orders + 1 + order
-        variance[j] = scale[order, j] / rng.standard_gamma(prior.alpha[0] + segments.counts[j] / 2)
+        variance[j] = scale[order, j] / rng.standard_gamma(segments.power[j])
         for k in range(width):
             whitened = factor[-1, k, j] + math.sqrt(variance[j]) * rng.standard_normal()
             coefficients[j, k] = whitened if k < sizes[j] else 0.0

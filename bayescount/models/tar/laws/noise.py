@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import special
 
-from bayescount.jit import inner, vectorized
+from bayescount.jit import inner, inner_with, vectorized
 from bayescount.priors import Prior
 
 NORMAL, STUDENT, GAMMA = range(3)
@@ -110,6 +110,9 @@ class Noise(NamedTuple):
     shape: float
 
 
+STANDARD = Noise(NORMAL, 1.0)
+
+
 @inner
 def log_constant(noise: Noise) -> float:
     """The part of the log density that is free of the residual."""
@@ -149,7 +152,7 @@ def log_likelihood(noise: Noise, e: np.ndarray, factor: float) -> float:
     return total
 
 
-@inner
+@inner_with(_nrt=True)  # as in the other moves, so that all share one compilation of the generator's laws
 def draw_noise(rng: np.random.Generator, noise: Noise) -> float:
     code, shape = noise
     if code == NORMAL:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bayescount.jit import inner
-from bayescount.models.tar.laws.noise import Noise, draw_noise, log_kernel
+from bayescount.models.tar.laws.noise import STANDARD, Noise, draw_noise, log_kernel
 from bayescount.models.tar.laws.threshold_process import Transition
 from bayescount.samplers.metropolis import expit, softplus
 
@@ -84,7 +84,7 @@ def x_log_density(law: Dynamics, series: np.ndarray, t: int) -> float:
 def draw_x(rng: np.random.Generator, law: Dynamics, series: np.ndarray, t: int) -> float:
     support = law.support
     if t < support.start:
-        return support.first_values[t, 0] + support.first_values[t, 1] * rng.standard_normal()
+        return support.first_values[t, 0] + support.first_values[t, 1] * draw_noise(rng, STANDARD)
     if len(law.zero_logits) and rng.random() < expit(_zero_logit(law, series[0, t - 1], t)):
         return support.zero
     regime, mean = regime_and_mean(law, series, t)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bayescount.jit import inner, without_allocation
-from bayescount.models.tar.laws.noise import GAMMA
+from bayescount.models.tar.laws.noise import GAMMA, STANDARD, draw_noise
 from bayescount.models.tar.laws.threshold_process import Transition
 from bayescount.models.tar.moves.dynamics import (
     Dynamics,
@@ -73,7 +73,14 @@ def update_runs(
                     forward = attempt < _FORWARD_TRIES
                     if attempt == 0 or not forward:
                         weight = _log_weight(series, runs, law, process, (first, stop), forward)
-                    bump = law.sigma[0] * rng.standard_normal() * 0.2 * (10.0 * length**1.5) ** rng.random()
+                    bump = 0.0
+                    if not forward:
+                        bump = (
+                            0.2
+                            * law.sigma[0]
+                            * draw_noise(rng, STANDARD)
+                            * (10 * length**1.5) ** rng.random()
+                        )
                     for t in range(first, stop):
                         runs.saved[0, t], runs.saved[-1, t] = series[0, t], series[-1, t]
                         if forward and process is not None and runs.missing[-1, t]:
