@@ -10,7 +10,7 @@ growth: CPU time and peak allocation at ten times the usual length.
 first-run: CPU time with empty compile caches, and what a second data set then compiles.
 pytensor: the parts of the TAR's engine that are compiled loops, beside the same parts as PyTensor graphs.
 
-In the first two parts the contenders take turns, seed by seed, so that a machine's slow spell falls on them all.
+In the first three parts the contenders take turns, seed by seed, so that a machine's slow spell falls on them all.
 """
 
 import argparse
@@ -123,7 +123,7 @@ def terms(args):
             with baselines.warming_up():
                 call()
         with lengths(args):
-            plain, full = (timed(call)[1] for call in calls)
+            plain, full = np.median([[timed(call)[1] for call in calls] for _ in range(args.seeds)], axis=0)
         print_row(
             name,
             f"{plain:.1f} s",

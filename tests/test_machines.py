@@ -1,13 +1,18 @@
 """Other people's machines: upgrades, folders that cannot be written, and spawned processes."""
 
+import gc
 import os
 import re
 import shutil
 import subprocess
 import sys
+import weakref
 from pathlib import Path
 
+import pytest
+
 import bayescount
+from bayescount.garbage import without_collection
 
 PACKAGE = Path(bayescount.__file__).parent
 CALLER = "from bayescount.formula import rate\nfrom bayescount.jit import compiled\n@compiled\ndef f(): return rate()\n"
@@ -37,6 +42,47 @@ def test_compiled_code_follows_a_change_in_another_file(tmp_path):
     assert [run(tmp_path, "-c", PROBE, **options) for _ in range(2)] == ["1 0\n", "1 1\n"]
     (package / "formula.py").write_text(FORMULA.format(2))
     assert run(tmp_path, "-c", PROBE, **options) == "2 0\n"
+
+
+def test_an_untried_numba_compiles_in_its_own_way_to_the_same_result(tmp_path):
+    package, probe = (
+        installed(tmp_path),
+        "from bayescount.linking import ONLY_LINKED; print(len(ONLY_LINKED)); ",
+    )
+    untried = "import numba; numba.version_info = numba.version_info._replace(short=(9, 0)); "
+    (package / "formula.py").write_text(FORMULA.format("sum([0.5 * i for i in range(9)])"))
+    assert run(tmp_path, "-c", untried + probe + PROBE, NUMBA_CACHE_DIR=None) == "2\n18.0 0\n"
+    assert run(tmp_path, "-c", PROBE, NUMBA_CACHE_DIR=str(tmp_path / "other")) == "18.0 0\n"
+
+
+def test_a_second_process_finds_a_tars_sweep_compiled_with_its_graph(tmp_path):
+    fit = "import bayescount as bc; bc.TAR().fit([3, 1, 4, 1, None, 9, 2, 6, 5, 3] * 6, draws=9, tune=9, cores=1)"
+    watched = (
+        "from numba.core import event\nwith event.install_recorder('numba:compile') as seen:\n"
+        f"    {fit}\nmodules = (str(e.data['dispatcher'].py_func.__module__) for _, e in seen.buffer)\n"
+        "print([module for module in modules if 'bayescount' in module])"
+    )
+    run(PACKAGE.parent, "-c", fit)
+    assert run(PACKAGE.parent, "-c", watched) == "[]\n"
+
+
+@pytest.mark.parametrize("collecting", [True, False])
+def test_the_garbage_collector_is_left_as_it_was(collecting):
+    class Ring:
+        pass
+
+    (gc.enable if collecting else gc.disable)()
+    try:
+        with without_collection():
+            ring, kept = Ring(), [[] for _ in range(200_000)]
+            ring.next, gone = ring, weakref.ref(ring)
+            del ring
+            assert not gc.isenabled()
+        assert gc.isenabled() == collecting and kept
+        gc.collect()
+        assert gone() is None
+    finally:
+        gc.enable()
 
 
 def test_every_compiled_module_imports_in_the_form_that_the_cache_follows():

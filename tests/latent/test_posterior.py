@@ -14,11 +14,12 @@ from scipy import stats
 
 import bayescount as bc
 from bayescount.data.series import as_data
-from bayescount.models.latent.layout import log_prior, to_natural
+from bayescount.models.latent.layout import PRECISION, log_prior, to_natural, to_table
 from bayescount.models.latent.process import SETTLING
 from bayescount.models.latent.quadrature import QUICK, exact_scores
 from bayescount.models.latent.sampler import density, whitening
 from bayescount.models.latent.sampler.coordinates import convert
+from bayescount.models.latent.sampler.information import _eliminate_band, _eliminate_chain, empty_stand_in
 
 QUIET = {"cores": 1, "progressbar": False, "random_seed": 1}
 pytestmark = pytest.mark.filterwarnings("ignore::bayescount.ConvergenceWarning")
@@ -269,3 +270,25 @@ def test_the_defaults_converge_on_sparse_and_on_large_counts(level, sigma):
     assert_sound(fit)
     summary = fit.summary()
     assert (np.abs(summary["mean"] - np.hstack(list(params.values()))) < 3.5 * summary["sd"]).all()
+
+
+@given(st.integers(0, 2**32), st.integers(2, 40), st.sampled_from([1e-8, 1.0, 1e12]), st.booleans())
+def test_the_default_models_own_recursions_match_the_general_ones(seed, times, information, build):
+    rng, layout = np.random.default_rng(seed), bc.LatentSETAR()._bind(as_data([1, 4, 2] * 9)).prior.layout
+    table = to_table(layout, to_natural(layout, rng.uniform(-0.9, 0.9, 5)))
+    path, noise, general = rng.normal(size=times), rng.normal(size=times), empty_stand_in(times, 1, 1)
+    general.held[:], general.counts[1] = rng.random(times) < 0.2, information * rng.random(times)
+    general.counts[0], general.steps[0, :2] = general.counts[1] * path, rng.normal(size=(2, times))
+    general.steps[0, 2] = table[0, 0, PRECISION]
+    own = general._make(part.copy() for part in general)
+    _eliminate_band(table, path, general)
+    _eliminate_chain(path, own)
+    np.testing.assert_allclose(own.messages[:2], general.messages[:2], rtol=1e-6, atol=1e-9)
+    np.testing.assert_allclose(own.factor[:2], general.factor[:2], rtol=1e-6, atol=1e-15)
+    paths, noises = np.array([path, path]), np.array([noise, noise])
+    whitening._forward_band(
+        table, paths[0], whitening.Whitening(own, noises[0], np.zeros(times)), build, True
+    )
+    whitening._forward_chain(table, paths[1], whitening.Whitening(own, noises[1], np.zeros(times)), build)
+    np.testing.assert_allclose(*paths, atol=1e-9)
+    np.testing.assert_allclose(*noises[:, ~own.held], atol=1e-6)
