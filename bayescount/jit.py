@@ -94,5 +94,6 @@ without_allocation = compiled_with(_nrt=False)
 inlined = compiled_with(inline="always")
 # Compiled into its callers, and a plain function otherwise: arithmetic ones also take arrays and tensors.
 inner = inner_with()
-# The same, but free to reorder sums and products, so that the processor can take several terms at once.
+# The same, but free to reorder sums and products, so that the processor can take several terms at once. A loop that
+# sums must store nothing: the order would then depend on where the arrays lie, and one seed would give many answers.
 vectorized = inner_with(fastmath={"reassoc", "contract"})

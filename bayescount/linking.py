@@ -1,17 +1,23 @@
-"""Spare the first run most of Numba's repeated work.
+"""How compiled functions are joined into their callers.
 
 Numba optimises each function and makes machine code of it, and then does both again inside every caller. A function
 that only compiled code can call needs neither until it reaches the outermost one. Leaving them out relies on Numba's
 private methods, so with a release that has not been tried the work is repeated as usual: slower, and no different.
 """
 
+from itertools import repeat
 from typing import Any
+from uuid import uuid4
 
 import numba
 from llvmlite import binding
-from numba.core import codegen, compiler
+from numba.core import bytecode, codegen, compiler
 
 _TRIED = (0, 62) <= numba.version_info.short <= (0, 68)
+
+# Numba tells functions of one name apart by a count, which begins again in each process. Two cached callers of a
+# PyTensor graph could then name different loops alike, and run each other's. PyTensor 3 does this itself.
+bytecode.FunctionIdentity._unique_ids = map(lambda _: uuid4().int, repeat(None))
 
 
 class _LinkedOnly(codegen.JITCodeLibrary):

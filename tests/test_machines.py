@@ -55,7 +55,16 @@ def test_an_untried_numba_compiles_in_its_own_way_to_the_same_result(tmp_path):
     assert run(tmp_path, "-c", PROBE, NUMBA_CACHE_DIR=str(tmp_path / "other")) == "18.0 0\n"
 
 
-def test_a_second_process_finds_a_tars_sweep_compiled_with_its_graph(tmp_path):
+def test_two_processes_give_their_compiled_functions_different_names():
+    """Cached code from both may be loaded together, and one name then stands for one function."""
+    probe = (
+        "from bayescount.jit import compiled_with; import numba; f = numba.njit(lambda: 1); f(); "
+        "print(f.overloads[()].fndesc.mangled_name)"
+    )
+    assert run(PACKAGE.parent, "-c", probe) != run(PACKAGE.parent, "-c", probe)
+
+
+def test_a_second_process_finds_a_tars_sweep_compiled_with_its_graph():
     fit = "import bayescount as bc; bc.TAR().fit([3, 1, 4, 1, None, 9, 2, 6, 5, 3] * 6, draws=9, tune=9, cores=1)"
     watched = (
         "from numba.core import event\nwith event.install_recorder('numba:compile') as seen:\n"

@@ -55,7 +55,7 @@ def draw_candidates(
     slot = int(slots * rng.random()) if paths == ONE_SLOT else cuts
     room = len(edges) + 1
     nodes, log_weights, kept = np.empty(room, np.int64), np.empty(room), np.empty(room, np.int64)
-    nodes[0], count, present = 0, 1, 1
+    nodes[0], log_weights[0], count, present = 0, 0.0, 1, 1
     for i in range(len(edges) - 1):
         size, holds, uniform = edges[i + 1] - edges[i], bounds[present] < edges[i + 1], rng.random()
         if holds or uniform < share:

@@ -85,8 +85,9 @@ def _newton_step(
         slope = 0.0
         for t in range(len(rows)):
             slope += (barrier * inverse[t] - 1) * rows[t, i]
-            weighted[t] = duals[t] * inverse[t] * rows[t, i]
         step[i] = slope
+        for t in range(len(rows)):
+            weighted[t] = duals[t] * inverse[t] * rows[t, i]
         for j in range(i + 1):
             bend = 0.0
             for t in range(len(rows)):
