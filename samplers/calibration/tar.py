@@ -265,12 +265,12 @@ def unstandardized_t_weights(rng):
 
     move = mixture.draw_structure
 
-    def faulty(rng, regression, partition, regimes, noise, *rest):
+    def faulty(rng, regression, partition, regimes, noise, priors, search, settle, _):
         # The move draws (df + 1) / (df - 2 + e^2); these two factors make that (df + 1) / (df + e^2).
         factor = (noise.shape - 2) / noise.shape
         regression = regression._replace(weights=factor * regression.weights)
         regimes = regimes._replace(variance=regimes.variance / factor)
-        return move(rng, regression, partition, regimes, noise, *rest)
+        return move(rng, regression, partition, regimes, noise, priors, search, settle, 1)
 
     with mock.patch.object(mixture, "draw_structure", faulty):
         return case(rng, "t")

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator, Mapping
 import numpy as np
 
 from bayescount import priors
-from bayescount.models.tar.laws.noise import GAMMA, NORMAL, Noise
+from bayescount.models.tar.laws.noise import GAMMA, NORMAL, STUDENT, Noise
 from bayescount.models.tar.laws.problem import Problem
 from bayescount.models.tar.laws.reporting import reported
 from bayescount.models.tar.moves import conditional, gamma, mixture, shared, shared_gamma
@@ -26,6 +26,8 @@ _MAX_LATTICE = 1_500_000  # pairs of cells; past this, listing every segment cos
 _FEW_CANDIDATES, _MANY_CANDIDATES = 10, 60
 _MANY_SHARE, _EVERY_CUT_SHARE, _GAMMA_LOCAL_SHARE = 0.03, 0.08, 0.4
 _FIRST_PASSES = 4
+# The t's weights hold the structure back. On a short series one more pass costs far less than keeping a draw does.
+_CHEAP_ROWS, _CHEAP_PASSES = 500, 2
 
 
 def _restructured(state: State, partition: Partition, regimes: Regimes, shape: float = 1.0) -> State:
@@ -62,6 +64,8 @@ class CarlinChib:
             prior,
         )
         self._priors = partitions, self._conjugate, given_coefficients
+        cheap = (problem.stop - problem.start) * len(problem.delays) <= _CHEAP_ROWS
+        self._passes = _CHEAP_PASSES if cheap and problem.law.code == STUDENT else 1
         self._zero_chance = None if problem.hurdle is None else ZeroChance(problem, problem.hurdle)
         has_gaps = len(problem.x_gaps) or len(problem.z_gaps)
         self._gaps = GapSampler(problem, self._zero_chance) if has_gaps else None
@@ -129,7 +133,8 @@ class CarlinChib:
         given = rng, regression, *state[:3], self._priors, search, settle
         if state.noise.code == GAMMA:
             return _restructured(state, *gamma.draw_structure(*given, self._log_orders))
-        return _restructured(state, *mixture.draw_structure(*given))
+        passes = self._passes if settle and search is self._few else 1
+        return _restructured(state, *mixture.draw_structure(*given, passes))
 
     def _carry(self, rng: np.random.Generator, data: CompletedData, state: State, gaps: GapSampler) -> State:
         sound = data.regression(state)._replace(weights=1.0 * gaps.sound_rows)

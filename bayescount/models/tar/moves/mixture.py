@@ -23,17 +23,21 @@ def draw_structure(
     priors: Priors,
     search: Search,
     settle: bool,
+    passes: int,
 ) -> tuple[Partition, Regimes, float]:
-    """A reversible move and, to `settle`, those given the coefficients. The last result is the noise's shape.
+    """`passes` of a reversible move and, to `settle`, those given the coefficients. The last result is the noise's shape.
 
     Without `regimes` to begin from, it takes the noise as normal.
     """
     (rows, scored, bins), (partitions, conjugate, conditional), shape = regression, priors, noise.shape
-    weights = mixture_weights(rng, regression, partition, regimes, noise) if len(regimes.sizes) else scored
-    candidates = draw_candidates(rng, partitions, partition, search)
-    lattice = weigh(conjugate, Regression(rows, weights, bins), candidates, 1.0)
-    partition, path = draw_path(rng, lattice)
-    regimes = draw_regimes(rng, conjugate, along(lattice.segments, path))
+    for _ in range(passes):
+        weights = (
+            mixture_weights(rng, regression, partition, regimes, noise) if len(regimes.sizes) else scored
+        )
+        candidates = draw_candidates(rng, partitions, partition, search)
+        lattice = weigh(conjugate, Regression(rows, weights, bins), candidates, 1.0)
+        partition, path = draw_path(rng, lattice)
+        regimes = draw_regimes(rng, conjugate, along(lattice.segments, path))
     if settle:
         shape = update_cuts_and_shape(rng, regression, partition, regimes, noise, conditional)
     return partition, regimes, shape
