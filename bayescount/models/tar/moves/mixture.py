@@ -25,9 +25,9 @@ def draw_structure(
     settle: bool,
     passes: int,
 ) -> tuple[Partition, Regimes, float]:
-    """`passes` of a reversible move and, to `settle`, those given the coefficients. The last result is the noise's shape.
+    """`passes` of a reversible move and, to `settle`, those given the coefficients.
 
-    Without `regimes` to begin from, it takes the noise as normal.
+    The last result is the noise's shape. Without `regimes` to begin from, it takes the noise as normal.
     """
     (rows, scored, bins), (partitions, conjugate, conditional), shape = regression, priors, noise.shape
     for _ in range(passes):
